@@ -1,0 +1,3 @@
+from stormroute.cli.app import main
+
+main()

@@ -1,0 +1,36 @@
+"""The `stormroute` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from stormroute import __version__
+from stormroute.model.errors import StormrouteError
+
+BAD_INPUT = 2
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stormroute {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Route traffic round radio links that fade in bad weather."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="stormroute")
+    except StormrouteError as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)

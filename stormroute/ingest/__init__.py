@@ -1,0 +1,1 @@
+"""Turns switches, radios, probes and users' files into observations and model objects."""

@@ -1,0 +1,1 @@
+"""A network file built on real Open vSwitch, in network namespaces."""

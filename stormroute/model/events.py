@@ -1,0 +1,291 @@
+"""Everything that the service learns or decides, in three streams.
+
+These types are the stored format. A field may be added with a default; any other change needs
+a new `FORMAT_VERSION` and an upgrade of older events in `decode`.
+
+Times are seconds since the epoch. Rates are whole bits per second, so that sums are exact
+whatever order they were built in. A link's direction is named by its `origin` switch.
+"""
+
+from typing import ClassVar, Literal
+
+import msgspec
+from msgspec import Struct
+
+from stormroute.model.flows import Flow
+from stormroute.model.network import Network
+
+FORMAT_VERSION = 1
+
+Stream = Literal["observations", "state", "decisions"]
+# How a capacity is estimated. Each policy believes one method; "fixed" is the file's figure.
+Sensing = Literal["fixed", "snmp", "delay"]
+
+
+class Event(Struct, frozen=True, tag=True, omit_defaults=True):
+    stream: ClassVar[Stream]
+    at: float
+
+
+class Observation(Event, frozen=True):
+    """Something from outside the core."""
+
+    stream = "observations"
+
+
+class State(Event, frozen=True):
+    """Something that the processors derived."""
+
+    stream = "state"
+
+
+class Decision(Event, frozen=True):
+    """Something that the router chose."""
+
+    stream = "decisions"
+
+
+# Observations
+
+
+class Configured(Observation, frozen=True):
+    """The service started. With `fresh`, it remembers nothing from before this event."""
+
+    network: Network
+    policy: str
+    fresh: bool = False
+
+
+class Tick(Observation, frozen=True):
+    """The clock, once a second."""
+
+
+class SwitchConnected(Observation, frozen=True):
+    switch: str
+    ports_up: tuple[int, ...]
+
+
+class SwitchDisconnected(Observation, frozen=True):
+    switch: str
+
+
+class PortChanged(Observation, frozen=True):
+    switch: str
+    port: int
+    up: bool
+
+
+class SwitchPolled(Observation, frozen=True):
+    """One switch's byte counters: received by port, and sent by each flow that enters here."""
+
+    switch: str
+    port_bytes: dict[int, int]
+    flow_bytes: dict[str, int]
+
+
+class RadioRead(Observation, frozen=True):
+    """A radio's report, which holds until its next. TX is from the link's first end.
+
+    None is unknown, never zero.
+    """
+
+    link: str
+    up: bool = True
+    tx_bps: int | None = None
+    rx_bps: int | None = None
+    rsl_dbm: float | None = None
+
+
+class RadioSilent(Observation, frozen=True):
+    """A radio stopped answering, so its last report no longer holds."""
+
+    link: str
+
+
+class Probe(Struct, frozen=True, array_like=True, gc=False):
+    link: str
+    origin: str
+    delay_s: float | None  # None if it never arrived
+
+
+class LinksProbed(Observation, frozen=True):
+    probes: tuple[Probe, ...]
+
+
+class HostSeen(Observation, frozen=True):
+    mac: str
+    switch: str
+    port: int
+
+
+class HostGone(Observation, frozen=True):
+    mac: str
+
+
+class FlowSeen(Observation, frozen=True):
+    flow: Flow
+
+
+class RouteApplied(Observation, frozen=True):
+    """The switches' answer to the `RouteChosen` made at `decided_at`."""
+
+    flow: str
+    decided_at: float
+    error: str | None = None
+
+
+# State
+
+
+class NetworkAdopted(State, frozen=True):
+    """Links start up and at full capacity; the events that follow say where they are not."""
+
+    network: Network
+    policy: str
+
+
+class TimePassed(State, frozen=True):
+    pass
+
+
+class SwitchStatus(State, frozen=True):
+    """An unmanaged switch may still forward, but cannot be given rules."""
+
+    switch: str
+    managed: bool
+
+
+class LinkStatus(State, frozen=True):
+    link: str
+    up: bool
+    cause: str
+
+
+class CapacityChanged(State, frozen=True):
+    link: str
+    origin: str
+    sensing: Sensing
+    capacity_bps: int
+    cause: str
+
+
+class LinkSample(Struct, frozen=True, array_like=True, gc=False):
+    """One direction over one statistics interval, measured where its traffic arrives."""
+
+    link: str
+    origin: str
+    throughput_bps: int
+    # The best figure known, whatever the policy believes, and where it came from.
+    capacity_bps: int
+    source: Sensing
+    delay_s: float | None
+    loss: float
+    congested: bool
+    rsl_dbm: float | None
+
+
+class Measured(State, frozen=True):
+    """The links that arrive at a switch, and the rates of the flows that enter there."""
+
+    switch: str
+    links: tuple[LinkSample, ...]
+    flow_bps: dict[str, int]
+
+
+class FlowStarted(State, frozen=True):
+    flow: Flow
+
+
+class FlowEnded(State, frozen=True):
+    flow: str
+    cause: str
+
+
+# Decisions
+
+Trigger = Literal[
+    "new-flow", "flow-ended", "capacity", "link-down", "link-up", "congestion", "timer", "config"
+]
+
+
+class Path(Struct, frozen=True, omit_defaults=True):
+    """Link names from a flow's source, and the part of its traffic that they carry."""
+
+    links: tuple[str, ...]
+    share: float = 1.0
+    role: Literal["primary", "backup"] = "primary"
+
+
+class Candidate(Struct, frozen=True, array_like=True):
+    links: tuple[str, ...]
+    expected_bps: int
+
+
+class Reason(Struct, frozen=True, omit_defaults=True):
+    trigger: Trigger
+    text: str
+    link: str | None = None
+    weighed: tuple[Candidate, ...] = ()
+
+
+class BaseChosen(Decision, frozen=True):
+    """What base forwarding must avoid. `Topology` turns this into trees."""
+
+    dead_links: tuple[str, ...]
+    unmanaged: tuple[str, ...]
+    reason: Reason
+
+
+class RouteChosen(Decision, frozen=True):
+    """With no paths, the flow is counted and left to base forwarding."""
+
+    flow: Flow
+    paths: tuple[Path, ...]
+    reason: Reason
+    # Whether this takes a flow off a route that it was given before.
+    reroute: bool = False
+    # Whether the policy found that it cannot meet the flow's needs.
+    refused: bool = False
+
+
+class RouteReleased(Decision, frozen=True):
+    flow: str
+    reason: Reason
+
+
+_encoder = msgspec.json.Encoder()
+_decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(
+    Configured
+    | Tick
+    | SwitchConnected
+    | SwitchDisconnected
+    | PortChanged
+    | SwitchPolled
+    | RadioRead
+    | RadioSilent
+    | LinksProbed
+    | HostSeen
+    | HostGone
+    | FlowSeen
+    | RouteApplied
+    | NetworkAdopted
+    | TimePassed
+    | SwitchStatus
+    | LinkStatus
+    | CapacityChanged
+    | Measured
+    | FlowStarted
+    | FlowEnded
+    | BaseChosen
+    | RouteChosen
+    | RouteReleased
+)
+
+
+def encode(event: Event) -> bytes:
+    return _encoder.encode(event)
+
+
+def decode(data: bytes) -> Event:
+    """Raises `msgspec.DecodeError` for anything that is not an event."""
+    return _decoder.decode(data)

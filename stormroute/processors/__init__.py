@@ -1,0 +1,1 @@
+"""Pure stream processors: observations in, link and flow state out."""

@@ -1,0 +1,1 @@
+"""Wires ingest, the core, storage and southbound into a running service."""

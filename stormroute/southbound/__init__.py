@@ -1,0 +1,1 @@
+"""Makes the switches do what was decided."""
