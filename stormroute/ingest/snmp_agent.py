@@ -5,6 +5,8 @@ from typing import Literal
 
 AUTH_PROTOCOLS = ("md5", "sha", "sha224", "sha256", "sha384", "sha512")
 PRIVACY_PROTOCOLS = ("des", "aes", "aes192", "aes256")
+# The share of a PHY rate left after framing, and after taking turns with the other direction.
+PHY_EFFICIENCY = 0.5
 
 
 @dataclass(frozen=True)
@@ -32,3 +34,13 @@ class SnmpAgent:
     context: str = field(default="", repr=False)
     index: str | None = None
     oids: CustomOids | None = None
+    # The share of the reported rate that carries traffic. None leaves it to the kind of radio.
+    efficiency: float | None = None
+
+    @property
+    def uses_v3(self) -> bool:
+        return self.version == "3" or (self.version is None and self.user is not None)
+
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
