@@ -6,11 +6,13 @@ from typing import Annotated
 import typer
 
 from stormroute import __version__
+from stormroute.cli.check import check
 from stormroute.model.errors import StormrouteError
 
 BAD_INPUT = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(check)
 
 
 def _show_version(wanted: bool) -> None:

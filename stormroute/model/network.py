@@ -55,6 +55,7 @@ class Link(Struct, frozen=True, omit_defaults=True):
     availability: float | None = None
     cost: float = 1.0
     radio: Radio | None = None
+    length_m: float | None = None
 
 
 class Network(Struct, frozen=True):
