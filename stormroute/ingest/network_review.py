@@ -25,7 +25,7 @@ def _islands(graph: "nx.MultiGraph[str]") -> Iterator[str]:
 def _lifelines(graph: "nx.MultiGraph[str]") -> Iterator[str]:
     simple = nx.Graph(graph)
     for near, far in list(nx.bridges(graph)):
-        (link,) = graph[near][far]
+        link = next(iter(graph[near][far]))
         simple.remove_edge(near, far)
         cut_off = min((nx.node_connected_component(simple, end) for end in (far, near)), key=len)
         simple.add_edge(near, far)

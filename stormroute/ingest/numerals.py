@@ -12,7 +12,7 @@ from stormroute.model.errors import InputError
 IsDecimal = Callable[[str], bool]
 
 _LONGEST = 100
-_LOOKALIKES = str.maketrans("−–‐‑‒’", "-----'")
+_LOOKALIKES = str.maketrans("−–\u2010\u2011\u2012\u2019", "-----'")
 _QUANTITY = re.compile(
     r"(?P<sign>[+-]?) ?(?P<numeral>[.,]?[0-9]+(?:[.,'_ ][0-9]+)*\.?)"
     r"(?P<exponent>[eE][+-]?[0-9]{1,3})? *(?P<unit>[^0-9.,+-][^0-9]*)?"
@@ -25,6 +25,16 @@ _GROUPED = re.compile(
 )
 
 
+class AmbiguousNumberError(InputError):
+    """Takes a numeral such as 1,500."""
+
+    def __str__(self) -> str:
+        numeral = self.args[0]
+        thousands, decimal = re.sub("[.,]", "", numeral), numeral.replace(",", ".")
+        decimal = decimal[:-1] if decimal.endswith("0") else decimal + "0"
+        return f"{quote(numeral)} could mean {thousands} or {decimal}; write one of those"
+
+
 def plain(text: str) -> str:
     """The text with typographic spaces, dashes and digits made ordinary."""
     if not text.isascii():
@@ -35,14 +45,12 @@ def plain(text: str) -> str:
 def point_is_decimal(numeral: str) -> bool:
     """With nothing else to go by, 1.500 is one and a half, and 1,500 could be either."""
     if "," in numeral:
-        raise InputError(both_readings(numeral))
+        raise AmbiguousNumberError(numeral)
     return True
 
 
-def both_readings(numeral: str) -> str:
-    thousands, decimal = re.sub("[.,]", "", numeral), numeral.replace(",", ".")
-    decimal = decimal[:-1] if decimal.endswith("0") else decimal + "0"
-    return f"{quote(numeral)} could mean {thousands} or {decimal}; write one of those"
+def always_decimal(_numeral: str) -> bool:
+    return True
 
 
 def split_quantity(

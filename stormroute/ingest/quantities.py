@@ -18,11 +18,15 @@ from stormroute.model.errors import InputError
 _LARGEST = 10**15
 
 
+class QuantityError(InputError):
+    """Text that is no quantity of the kind wanted."""
+
+
 class MissingUnitError(InputError):
     """A bare number. A table's reader adds the other places where a unit can be given."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dimension:
     noun: str
     example: str
@@ -49,7 +53,7 @@ class Dimension:
         return value or Decimal(0)
 
     def _refusal(self, text: str, cause: str) -> InputError:
-        return InputError(f"{quote(text)} {cause}; write it like {self.example}")
+        return QuantityError(f"{quote(text)} {cause}; write it like {self.example}")
 
 
 def _units(scales: dict[str, str | int]) -> Callable[[str], Decimal | None]:

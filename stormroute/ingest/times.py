@@ -139,6 +139,8 @@ def _date(found: re.Match[str], text: str, is_day_first: IsDayFirst) -> tuple[in
         year, month, day = third, first, second
     elif len(first) == 4:
         year, month, day = first, second, third
+    elif found["mark"] == "-" and len(third) <= 2 and second.isdigit():
+        raise InputError(f"{quote(text)} could have the year first or last; write all four digits")
     elif second.isalpha() or found["mark"] == "." or first == second or is_day_first(text):
         year, month, day = third, second, first
     else:

@@ -1,0 +1,31 @@
+"""`stormroute convert`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A NetJSON or GraphML topology.")],
+    capacity: Annotated[
+        str | None, typer.Option(metavar="RATE", help="The capacity of links that state none.")
+    ] = None,
+    unit: Annotated[
+        str,
+        typer.Option(
+            "--unit", metavar="UNIT", help="The unit of capacities that are bare numbers."
+        ),
+    ] = "",
+) -> None:
+    """Print a network file made from a NetJSON or GraphML topology."""
+    from stormroute.ingest.network_file import dump_network
+    from stormroute.ingest.quantities import parse_rate
+    from stormroute.ingest.topology_files import read_topology
+
+    network = read_topology(file, parse_rate(capacity) if capacity else None, unit)
+    for warning in network.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print("# The dpids and ports are only numbered in order. Put in the real ones before `run`.")
+    print(dump_network(network), end="")
