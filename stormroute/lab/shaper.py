@@ -26,7 +26,7 @@ def rate_commands(queue: str, bps: int) -> list[str]:
     if bps < LOWEST_BPS:
         return [_limit(queue, 0)]
     # One frame keeps packet trains honest; a fast link needs more to outlast a late timer.
-    burst = max(1600, bps // 8 // 4000)
+    burst = max(1600, bps // 8 // 2000)
     return [
         f"class replace dev {queue} parent 1: classid 1:1 htb rate {bps}bit"
         f" burst {burst} cburst {burst} quantum 1600",

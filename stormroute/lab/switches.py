@@ -26,8 +26,9 @@ class Switches:
         # Detaching returns only once the server listens.
         namespace.run(*server, "--detach", "--no-chdir")
         self.vsctl("--no-wait", "init")
+        # Ahead of other work, as a hardware switch does not slow down when the machine is busy.
         self._daemon = namespace.spawn(
-            "ovs-vswitchd", "--disable-system", "-vsyslog:off", log=self._log
+            "nice", "-n", -10, "ovs-vswitchd", "--disable-system", "-vsyslog:off", log=self._log
         )
         self.vsctl(*(word for switch in switches for word in self._add_bridge(switch)))
 

@@ -1,0 +1,104 @@
+"""`stormroute lab`."""
+
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stormroute.cli import file_options
+from stormroute.model.errors import InputError
+
+KILLED_BY_SIGNAL = 128
+
+
+def lab(
+    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A history file to play onto the links.")
+    ] = None,
+    workload: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The flows. Otherwise each host sends to the first."),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="Start here, such as 2022-08-18T16:15Z."),
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop here.")] = None,
+    speed: Annotated[
+        float, typer.Option(metavar="N", help="Play the trace and workload N times as fast.")
+    ] = 1.0,
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The routing policy. Otherwise the service's default."),
+    ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the service's files in this new directory."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    unit: file_options.Unit = None,
+    missing: file_options.Missing = None,
+    date_order: file_options.DateOrder = None,
+    timezone: file_options.Timezone = None,
+    decimal: file_options.DecimalMark = None,
+) -> None:
+    """Run the service on real Open vSwitch, with real traffic, through a storm. Needs root."""
+    from stormroute.ingest.history import read_history
+    from stormroute.ingest.network_file import load_network
+    from stormroute.ingest.workload import read_workload
+    from stormroute.lab import report
+    from stormroute.lab.plan import make_plan
+    from stormroute.lab.requirements import check_requirements
+    from stormroute.lab.runner import run_lab
+    from stormroute.lab.signals import Interrupted
+    from stormroute.router.policies import DEFAULT_POLICY, policy_class
+
+    policy = DEFAULT_POLICY if policy is None else policy
+    policy_class(policy)
+    window = _moment("--from", start, timezone), _moment("--to", end, timezone)
+    file = load_network(network, secrets=False)
+    options = file_options.history_options(unit, missing, date_order, timezone, decimal)
+    history = read_history(trace, file.network, options) if trace else None
+    transfers = read_workload(workload, file.network) if workload else None
+    plan = make_plan(file.network, history, transfers, *window, speed)
+    check_requirements()
+
+    warnings = [*file.warnings, *(history.warnings if history else ()), *plan.warnings]
+    _warn(warnings)
+    print(*plan.notes, report.opening(plan, policy), sep="\n", file=sys.stderr)
+    try:
+        with report.progress_display(plan) as show:
+            result = run_lab(plan, policy, data, show)
+    except Interrupted as stop:
+        with suppress(OSError):  # the terminal may be gone
+            print("Stopped early. The lab is taken down.", file=sys.stderr)
+        raise typer.Exit(KILLED_BY_SIGNAL + stop.number) from None
+    _warn(result.warnings)
+    if as_json:
+        print(report.as_json(result, [*warnings, *result.warnings]))
+    else:
+        report.print_table(result)
+
+
+def _moment(flag: str, text: str | None, timezone: str | None) -> float | None:
+    """A time with no zone is read as the trace's are."""
+    from stormroute.ingest.times import parse_zone, read_moment
+
+    if text is None:
+        return None
+    zone = parse_zone(timezone) if timezone else UTC
+    try:
+        moment = read_moment(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
