@@ -56,6 +56,12 @@ class Configured(Observation, frozen=True):
     fresh: bool = False
 
 
+class Resumed(Observation, frozen=True):
+    """Events were lost because the log could not be written. This is the state after them."""
+
+    snapshot: str
+
+
 class Tick(Observation, frozen=True):
     """The clock, once a second."""
 
@@ -137,13 +143,6 @@ class RouteApplied(Observation, frozen=True):
 # State
 
 
-class NetworkAdopted(State, frozen=True):
-    """Links start up and at full capacity; the events that follow say where they are not."""
-
-    network: Network
-    policy: str
-
-
 class TimePassed(State, frozen=True):
     pass
 
@@ -167,6 +166,17 @@ class CapacityChanged(State, frozen=True):
     sensing: Sensing
     capacity_bps: int
     cause: str
+
+
+class NetworkAdopted(State, frozen=True):
+    """A network file, and every way in which the links and switches now differ from it."""
+
+    network: Network
+    policy: str
+    fresh: bool = False
+    down_links: tuple[str, ...] = ()
+    capacities: tuple[CapacityChanged, ...] = ()
+    unmanaged: tuple[str, ...] = ()
 
 
 class LinkSample(Struct, frozen=True, array_like=True, gc=False):
@@ -201,10 +211,24 @@ class FlowEnded(State, frozen=True):
     cause: str
 
 
+class RouteFailed(State, frozen=True):
+    flow: str
+    decided_at: float
+    error: str
+
+
 # Decisions
 
 Trigger = Literal[
-    "new-flow", "flow-ended", "capacity", "link-down", "link-up", "congestion", "timer", "config"
+    "new-flow",
+    "flow-ended",
+    "capacity",
+    "link-down",
+    "link-up",
+    "congestion",
+    "timer",
+    "config",
+    "rejected",
 ]
 
 
@@ -256,6 +280,7 @@ class RouteReleased(Decision, frozen=True):
 _encoder = msgspec.json.Encoder()
 _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(
     Configured
+    | Resumed
     | Tick
     | SwitchConnected
     | SwitchDisconnected
@@ -276,6 +301,7 @@ _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(
     | Measured
     | FlowStarted
     | FlowEnded
+    | RouteFailed
     | BaseChosen
     | RouteChosen
     | RouteReleased

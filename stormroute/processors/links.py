@@ -1,0 +1,214 @@
+"""RENET's link store: throughput, delay, liveness and capacity for each direction of each link."""
+
+from msgspec import Struct, field
+
+from stormroute.model import events
+from stormroute.model.events import CapacityChanged, LinkSample, LinkStatus, Sensing, State
+from stormroute.model.network import Link, Network
+from stormroute.model.topology import Hop, hops_of
+from stormroute.processors.counter import Counter
+from stormroute.processors.delay import Delays
+from stormroute.processors.estimate import Estimate
+
+# Below this a port hears only its own radio's chatter, and no queue can be our traffic's.
+IDLE_BPS = 20_000
+
+
+class Direction(Struct):
+    by_snmp: Estimate
+    by_delay: Estimate
+    received: Counter = field(default_factory=Counter)
+    delays: Delays = field(default_factory=Delays)
+    radio_bps: int | None = None
+    congested: bool = False
+    port_up: bool = True
+    silent: bool = False
+
+
+class LinkRecord(Struct):
+    link: Link
+    directions: tuple[Direction, Direction]
+    rsl_dbm: float | None = None
+    up: bool = True
+
+    @classmethod
+    def clear(cls, link: Link) -> "LinkRecord":
+        def direction() -> Direction:
+            bps = link.capacity_bps
+            return Direction(Estimate(bps, bps), Estimate(bps, bps))
+
+        return cls(link, (direction(), direction()))
+
+
+class LinkStore:
+    """Keeps an estimate by each sensing method, so the state is the same under any policy."""
+
+    def __init__(self, network: Network, known: dict[str, LinkRecord]) -> None:
+        self._settings = network.settings
+        self.records = {
+            name: known[name]
+            if name in known and known[name].link == link
+            else LinkRecord.clear(link)
+            for name, link in network.links.items()
+        }
+        self._sides: dict[str, list[tuple[Hop, Direction]]] = {name: [] for name in network.links}
+        self._arriving: dict[str, list[tuple[Hop, Direction]]] = {s: [] for s in network.switches}
+        self._directions: dict[tuple[str, str], Direction] = {}
+        for hop in hops_of(network):
+            direction = self.records[hop.link.name].directions[hop.id & 1]
+            self._sides[hop.link.name].append((hop, direction))
+            self._arriving[hop.target].append((hop, direction))
+            self._directions[hop.link.name, hop.origin] = direction
+
+    def exceptions(self, now: float) -> tuple[tuple[str, ...], tuple[CapacityChanged, ...]]:
+        """The links that are down, and the estimates that differ from the network file."""
+        down = tuple(name for name, record in self.records.items() if not record.up)
+        faded = tuple(
+            _changed(now, hop, sensing, estimate, "it was estimated before")
+            for sides in self._sides.values()
+            for hop, direction in sides
+            for sensing, estimate in _estimates(direction)
+            if estimate.capacity_bps != estimate.clear_bps
+        )
+        return down, faded
+
+    def on_ports(
+        self, now: float, switch: str, up: dict[int, bool], rest: bool | None
+    ) -> list[State]:
+        """Sets the given ports' carrier, and that of the switch's others to `rest`, if given."""
+        changes: list[State] = []
+        for hop, direction in self._arriving.get(switch, ()):
+            port_up = up.get(hop.in_port, rest)
+            if port_up is not None and port_up != direction.port_up:
+                direction.port_up = port_up
+                for _, side in self._sides[hop.link.name]:
+                    side.delays.recent.clear()
+                    side.silent = False
+                cause = f"port {switch}:{hop.in_port} is {'up' if port_up else 'down'}"
+                changes += self._status(now, hop.link.name, cause)
+        return changes
+
+    def on_probes(self, event: events.LinksProbed) -> list[State]:
+        changes: list[State] = []
+        for probe in event.probes:
+            direction = self._directions.get((probe.link, probe.origin))
+            if direction is None:
+                continue
+            direction.delays.add(probe.delay_s)
+            if direction.silent and direction.delays.arriving():
+                direction.silent = False
+                # Those lost while it was dead say nothing about its queue now.
+                direction.delays = Delays(least_s=direction.delays.least_s)
+                changes += self._status(event.at, probe.link, "probes cross it again")
+        return changes
+
+    def on_radio(self, event: events.RadioRead) -> list[State]:
+        record = self.records.get(event.link)
+        if record is None:
+            return []
+        record.rsl_dbm = event.rsl_dbm
+        by_signal = None
+        if record.link.radio and event.rsl_dbm is not None:
+            by_signal = record.link.radio.capacity_at(event.rsl_dbm)
+        changes: list[State] = []
+        reported = (event.tx_bps, event.rx_bps)
+        for side, (hop, direction) in enumerate(self._sides[event.link]):
+            # Some radios give one rate for both directions.
+            choices = (reported[side], by_signal, reported[1 - side]) if event.up else (0,)
+            bps = next((bps for bps in choices if bps is not None), None)
+            direction.radio_bps = None if bps is None else min(bps, record.link.capacity_bps)
+            changes += self._track_radio(event.at, hop, direction)
+        return changes
+
+    def forget_radio(self, link: str) -> None:
+        if record := self.records.get(link):
+            record.rsl_dbm = None
+            for direction in record.directions:
+                direction.radio_bps = None
+
+    def on_tick(self, now: float) -> list[State]:
+        """Takes up readings that arrived during a quiet period."""
+        changes: list[State] = []
+        for sides in self._sides.values():
+            for hop, direction in sides:
+                if direction.radio_bps not in (None, direction.by_snmp.capacity_bps):
+                    changes += self._track_radio(now, hop, direction)
+        return changes
+
+    def on_poll(self, event: events.SwitchPolled) -> tuple[list[LinkSample], list[State]]:
+        """Measures links where they arrive: a sending port also counts what its radio drops."""
+        samples = []
+        changes: list[State] = []
+        for hop, direction in self._arriving.get(event.switch, ()):
+            total = event.port_bytes.get(hop.in_port)
+            throughput = None if total is None else direction.received.rate(event.at, total)
+            if throughput is not None:
+                samples.append(self._measure(event.at, hop, direction, throughput, changes))
+        return samples, changes
+
+    def _measure(
+        self, now: float, hop: Hop, direction: Direction, throughput: int, changes: list[State]
+    ) -> LinkSample:
+        link, renet = hop.link, self._settings.renet
+        delay_s, congested = direction.delays.close_interval(link.delay_s, renet)
+        if throughput < IDLE_BPS:
+            congested = False
+            if not direction.silent and direction.delays.all_lost():
+                direction.silent = True
+                changes += self._status(now, link.name, "neither probes nor traffic cross it")
+        # Throughput is the capacity only if the queue was full for the whole interval.
+        saturated = (
+            congested
+            and direction.congested
+            and throughput <= renet.full_throughput * link.capacity_bps
+        )
+        direction.congested = congested
+        for sensing, estimate in _estimates(direction):
+            if sensing == "snmp" and direction.radio_bps is not None:
+                estimate.confirmed_at = now
+            elif cause := estimate.track_delay(now, throughput, saturated, self._settings):
+                changes.append(_changed(now, hop, sensing, estimate, cause))
+        record = self.records[link.name]
+        capacity, source = _best_known(direction)
+        return LinkSample(
+            link.name,
+            hop.origin,
+            throughput,
+            capacity if record.up else 0,
+            source,
+            delay_s,
+            round(direction.delays.loss, 4),
+            congested,
+            record.rsl_dbm,
+        )
+
+    def _track_radio(self, now: float, hop: Hop, direction: Direction) -> list[State]:
+        if direction.radio_bps is None:
+            return []
+        cause = direction.by_snmp.track_radio(now, direction.radio_bps, self._settings)
+        return [_changed(now, hop, "snmp", direction.by_snmp, cause)] if cause else []
+
+    def _status(self, now: float, name: str, cause: str) -> list[State]:
+        record = self.records[name]
+        up = all(direction.port_up and not direction.silent for direction in record.directions)
+        if up == record.up:
+            return []
+        record.up = up
+        return [LinkStatus(now, name, up, cause)]
+
+
+def _estimates(direction: Direction) -> tuple[tuple[Sensing, Estimate], ...]:
+    return ("snmp", direction.by_snmp), ("delay", direction.by_delay)
+
+
+def _best_known(direction: Direction) -> tuple[int, Sensing]:
+    if direction.radio_bps is not None:
+        return direction.radio_bps, "snmp"
+    estimate = direction.by_delay
+    return estimate.capacity_bps, "delay" if estimate.capacity_bps < estimate.clear_bps else "fixed"
+
+
+def _changed(
+    now: float, hop: Hop, sensing: Sensing, estimate: Estimate, cause: str
+) -> CapacityChanged:
+    return CapacityChanged(now, hop.link.name, hop.origin, sensing, estimate.capacity_bps, cause)
