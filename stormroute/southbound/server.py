@@ -1,0 +1,129 @@
+"""Accepts OpenFlow connections and finds out which switch of the network file each one is."""
+
+import asyncio
+import logging
+import os
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from stormroute.model.errors import InputError
+from stormroute.southbound.decode import MalformedError
+from stormroute.southbound.session import Session, SessionError
+
+log = logging.getLogger(__name__)
+
+_REPEAT_WARNING_S = 600.0
+_RIVAL_TIMEOUT_S = 2.0
+
+
+class Warnings:
+    """Switches reconnect every few seconds, and their faults should not fill the log."""
+
+    def __init__(self) -> None:
+        self._given_at: dict[str, float] = {}
+
+    def give(self, text: str) -> None:
+        now = time.monotonic()
+        self._given_at = {t: at for t, at in self._given_at.items() if now - at < _REPEAT_WARNING_S}
+        if text not in self._given_at:
+            self._given_at[text] = now
+            log.warning("%s", text)
+
+
+class Server:
+    """Runs `manage` for each known switch, for as long as its connection lasts."""
+
+    def __init__(
+        self,
+        name_of: Callable[[int], str | None],
+        manage: Callable[[str, Session], Awaitable[None]],
+    ) -> None:
+        self.warnings = Warnings()
+        self._name_of = name_of
+        self._manage = manage
+        self._managed: dict[str, tuple[Session, asyncio.Task[None]]] = {}
+        self._connections: set[asyncio.Task[None]] = set()
+        self._listener: asyncio.Server | None = None
+
+    async def listen(self, host: str, port: int) -> int:
+        """Returns the port, which the system chooses if it is given as 0."""
+        try:
+            self._listener = await asyncio.start_server(self._accept, host, port)
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise InputError(
+                f"cannot listen for switches on {host}:{port}: {cause}. "
+                "Stop whatever uses that address, or choose another with --openflow."
+            ) from None
+        return int(self._listener.sockets[0].getsockname()[1])
+
+    async def close(self) -> None:
+        if self._listener:
+            self._listener.close()
+        for task in self._connections:
+            task.cancel()
+        await asyncio.gather(*self._connections, return_exceptions=True)
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        task = asyncio.create_task(self._serve(Session(reader, writer)))
+        self._connections.add(task)
+        task.add_done_callback(self._connections.discard)
+
+    async def _serve(self, session: Session) -> None:
+        who = f"the peer at {session.peer_host}"
+        session.on_malformed = lambda problem: self.warnings.give(
+            f"{who} sent a malformed OpenFlow message ({problem}), which was ignored"
+        )
+        try:
+            await session.greet()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(session.listen())
+                dpid = await session.dpid()
+                if name := self._name_of(dpid):
+                    who = f"switch {name}"
+                    await self._take_charge(name, session)
+                else:
+                    # Left connected, because it would only come straight back.
+                    self.warnings.give(
+                        f"the switch with dpid {dpid} ({dpid:#018x}) at {session.peer_host} is not "
+                        "in the network file, so it is ignored; add it under `switches` to use it"
+                    )
+        except* (SessionError, MalformedError) as errors:
+            self._report(who, errors.exceptions[0])
+        finally:
+            session.close()
+
+    def _report(self, who: str, error: BaseException) -> None:
+        if isinstance(error, MalformedError):
+            self.warnings.give(f"{who} sent a malformed OpenFlow message ({error})")
+        elif str(error) != "disconnected":
+            self.warnings.give(f"{who} {error}")
+        elif who.startswith("switch"):
+            log.warning("%s disconnected; it goes on forwarding by the rules that it has", who)
+
+    async def _take_charge(self, name: str, session: Session) -> None:
+        while name in self._managed:
+            rival, its_task = self._managed[name]
+            if await _answers(rival):
+                raise SessionError(
+                    f"is connected already, and another at {session.peer_host} claims its dpid; "
+                    "give each switch its own"
+                )
+            rival.close("reconnected")
+            await asyncio.wait([its_task])
+        task = asyncio.current_task()
+        assert task is not None
+        self._managed[name] = (session, task)
+        try:
+            await self._manage(name, session)
+        finally:
+            del self._managed[name]
+
+
+async def _answers(session: Session) -> bool:
+    with suppress(SessionError, TimeoutError):
+        async with asyncio.timeout(_RIVAL_TIMEOUT_S):
+            await session.echo()
+        return True
+    return False
