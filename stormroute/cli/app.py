@@ -9,12 +9,16 @@ from stormroute import __version__
 from stormroute.cli.check import check
 from stormroute.cli.convert import convert
 from stormroute.cli.lab import lab
+from stormroute.cli.run import run
+from stormroute.cli.verify import verify
 from stormroute.model.errors import StormrouteError
 
 BAD_INPUT = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(check)
+app.command()(run)
+app.command()(verify)
 app.command()(lab)
 app.command()(convert)
 

@@ -1,0 +1,117 @@
+"""Runs the core over observations and keeps the record: the log, snapshots and the series."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import msgspec
+from msgspec import Raw, Struct
+
+from stormroute.core import Core
+from stormroute.model.errors import StorageError
+from stormroute.model.events import Event, Observation, Resumed
+from stormroute.southbound.intent import Intent
+from stormroute.storage.log import EventLog, Snapshot
+from stormroute.storage.series import SeriesStore, points_of
+
+log = logging.getLogger(__name__)
+
+# Events held in memory while the disk refuses them: hours of a small site's.
+_LARGEST_BACKLOG = 200_000
+
+
+class _Saved(Struct):
+    core: Raw
+    intent: Intent
+
+
+def restore(data: bytes | None) -> tuple[Core, Intent]:
+    """Raises `msgspec.DecodeError` for a snapshot that this version cannot use."""
+    if data is None:
+        return Core(), Intent()
+    saved = msgspec.json.decode(data, type=_Saved)
+    return Core(bytes(saved.core)), saved.intent
+
+
+class Journal:
+    """Routing goes on when the disk fails. The record catches up when it can."""
+
+    def __init__(self, event_log: EventLog, series: SeriesStore) -> None:
+        self._log, self._series = event_log, series
+        self._backlog: list[Event] = []
+        self._failing: set[str] = set()
+        self._gap = False
+        self._position = 0
+        self.last_at = 0.0
+        self.core, self.intent = Core(), Intent()
+        self.fresh = not self._recover()
+
+    def record(self, observation: Observation) -> list[Event]:
+        """The observation and all that follows from it, logged before anyone acts on them.
+
+        The caller must apply them to `intent` before it records another.
+        """
+        if self._gap:
+            self._backlog = [Resumed(observation.at, self._save().decode())]
+        events = [observation, *self.core.handle(observation)]
+        self.last_at = observation.at
+        self._backlog += events
+        with self._tolerating("event log"):
+            self._position = self._log.append(self._backlog)
+            self._backlog, self._gap = [], False
+        self._gap = self._gap or len(self._backlog) > _LARGEST_BACKLOG
+        if points := points_of(events):
+            with self._tolerating("series"):
+                self._series.write(points)
+        return events
+
+    def snapshot(self) -> None:
+        if not self._backlog:
+            with self._tolerating("snapshot"):
+                self._log.save_snapshot(Snapshot(self._position, self.last_at, self._save()))
+
+    def prune(self) -> bool:
+        """Does a moment's work, and returns whether that was all."""
+        settings = self.intent.network.settings.storage
+        with self._tolerating("pruned data"):
+            done = self._log.prune(self.last_at - settings.log_retention, settings.log_size)
+            return done and self._series.prune(self.last_at, settings)
+        return True
+
+    def _save(self) -> bytes:
+        return msgspec.json.encode(_Saved(Raw(self.core.snapshot()), self.intent))
+
+    def _recover(self) -> bool:
+        """Returns to where the log ends. False if it is empty, or another version's doing."""
+        snapshot = self._log.latest_snapshot()
+        self._position, self.last_at = (snapshot.position, snapshot.at) if snapshot else (0, 0.0)
+        expected: list[Event] = []
+        try:
+            self.core, self.intent = restore(snapshot.data if snapshot else None)
+            for self._position, event in self._log.read(self._position):  # noqa: B020
+                self.last_at = event.at
+                if isinstance(event, Resumed):
+                    self.core, self.intent = restore(event.snapshot.encode())
+                elif isinstance(event, Observation):
+                    expected = self.core.handle(event)
+                elif not expected or expected.pop(0) != event:
+                    raise msgspec.DecodeError
+                self.intent.apply(event)
+        except msgspec.DecodeError:
+            log.warning("the log was written by another version, so hosts and flows are relearned")
+            self.core, self.intent = Core(), Intent()
+            return False
+        return self._position > 0
+
+    @contextmanager
+    def _tolerating(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except StorageError as error:
+            if what not in self._failing:
+                self._failing.add(what)
+                log.error("routing goes on, but the %s cannot be written: %s", what, error)
+        else:
+            if what in self._failing:
+                self._failing.remove(what)
+                log.info("the %s can be written again", what)
