@@ -1,5 +1,6 @@
 """The `stormroute` command."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -39,6 +40,9 @@ def _options(
 
 
 def main() -> None:
+    # Users' names can be in any script, and a terminal may not be.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="stormroute")
     except StormrouteError as error:
