@@ -27,5 +27,6 @@ def convert(
     network = read_topology(file, parse_rate(capacity) if capacity else None, unit)
     for warning in network.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    print("# The dpids and ports are only numbered in order. Put in the real ones before `run`.")
-    print(dump_network(network), end="")
+    note = "# The dpids and ports are only numbered in order. Put in the real ones before `run`.\n"
+    # A network file is in UTF-8, whatever the terminal uses.
+    sys.stdout.buffer.write((note + dump_network(network)).encode())

@@ -4,18 +4,22 @@ import codecs
 import gzip
 import io
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
+from stormroute.ingest.wording import quote
 from stormroute.model.errors import InputError
+from stormroute.model.network import Network
 
 # Real histories shrink 10 to 50 times, and gzip can reach 1,030.
 MAX_EXPANSION = 500
 _ALWAYS_UNPACKED = 10_000_000
 _MAX_PIPED = 200_000_000
 _CHUNK = 1 << 16
+_CHUNKS_SAMPLED = 32
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,9 +27,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-WESTERN_CODE_PAGE = "cp1252"
+_UNREADABLE = "\ufffd"
 _CODE_PAGES = (
-    *(WESTERN_CODE_PAGE, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp850", "cp852", "cp866", "mac_roman", "iso8859_2", "iso8859_15", "koi8_r"),
     *("cp874", "cp932", "gb18030", "cp949", "cp950"),
 )
@@ -33,6 +37,14 @@ _CODE_PAGES = (
 
 def is_bomb(packed: int, unpacked: int) -> bool:
     return unpacked > max(_ALWAYS_UNPACKED, packed * MAX_EXPANSION)
+
+
+def spelling_doubts(network: Network, encoding: str) -> Iterator[str]:
+    """A warning if a name in the network was decoded by guesswork."""
+    for name in (network.site, *network.switches, *network.links, *network.hosts):
+        if _UNREADABLE in name or (encoding in _CODE_PAGES and not name.isascii()):
+            yield f"the file is not in UTF-8; if {quote(name)} is misspelt here, save it as UTF-8"
+            return
 
 
 class UserFile:
@@ -94,24 +106,26 @@ class UserFile:
         if max(even, odd) > len(head[:400]) / 4:
             return "utf-16-be" if even > odd else "utf-16-le"
         if b"\0" in head[:400]:
-            raise self.error("is not a text file; save it as plain text")
-        try:
-            for _ in codecs.iterdecode(self.chunks(), "utf-8"):
-                pass
-        except UnicodeDecodeError:
-            return self._code_page([name for name in names if not name.isascii()])
-        return "utf-8"
+            raise self.error("holds NUL bytes, so it is not text; save it as plain text")
+        sound = broken = 0
+        for text in codecs.iterdecode(self.chunks(), "utf-8", "replace"):
+            if not text.isascii():
+                broken += text.count(_UNREADABLE)
+                sound += len(text) - len(text.encode("ascii", "ignore")) - text.count(_UNREADABLE)
+        if not broken:
+            return "utf-8"
+        # A stray byte in an otherwise sound file does not make it a legacy one.
+        likeliest_first = ("utf-8", *_CODE_PAGES) if sound >= broken else (*_CODE_PAGES, "utf-8")
+        return self._best_speller(likeliest_first, [name for name in names if not name.isascii()])
 
-    def _code_page(self, names: list[str]) -> str:
-        spelt: dict[str, set[str]] = {page: set() for page in _CODE_PAGES}
-        for chunk in self.chunks() if names else ():
-            if not chunk.isascii():
-                for page, found in spelt.items():
-                    text = chunk.decode(page, "replace")
-                    found.update(name for name in names if name not in found and name in text)
-                if any(len(found) == len(names) for found in spelt.values()):
-                    break
-        return max(spelt, key=lambda page: len(spelt[page]))
+    def _best_speller(self, encodings: Iterable[str], names: list[str]) -> str:
+        spelt: dict[str, set[str]] = {encoding: set() for encoding in encodings}
+        unusual = (chunk for chunk in self.chunks() if names and not chunk.isascii())
+        for chunk in islice(unusual, _CHUNKS_SAMPLED):
+            for encoding, found in spelt.items():
+                text = chunk.decode(encoding, "replace")
+                found.update(name for name in names if name not in found and name in text)
+        return max(spelt, key=lambda encoding: len(spelt[encoding]))
 
     def decoded(self, encoding: str) -> Iterator[str]:
         """The text in pieces, with no byte-order marks and every line ending a newline."""

@@ -34,6 +34,7 @@ _MOST_NAMES_NOTED = 1000
 _REMEMBERED = 8192
 _BLOCKS_KEPT = 16
 _TIME_OF_DAY = re.compile(r"[0-9]{1,2}:[0-9]{2}")
+_SUMMARIES = ("total", "sum", "average", "mean", "min", "max")
 _USUAL_SENTINELS = (-99.9, 0.0)
 
 
@@ -101,8 +102,8 @@ class HistoryRows:
 
 
 def _is_remark(cells: list[str]) -> bool:
-    """Words alone on a row, such as a footer."""
-    return not any(cells[1:]) and cells[0][0].isalpha()
+    """A footer: words alone, or a spreadsheet's summary."""
+    return cells[0].lower() in _SUMMARIES or (not any(cells[1:]) and cells[0][0].isalpha())
 
 
 class _Block:

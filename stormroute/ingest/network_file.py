@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from stormroute.ingest import quantities
-from stormroute.ingest.files import WESTERN_CODE_PAGE, UserFile
+from stormroute.ingest.files import UserFile, spelling_doubts
 from stormroute.ingest.network_demands import read_demands
 from stormroute.ingest.network_radios import read_agent, read_modulation
 from stormroute.ingest.network_settings import read_settings
@@ -67,13 +67,7 @@ def load_network(path: Path | str, secrets: bool = True) -> NetworkFile:
     reader = _Reader(Section(tree.root, "", faults, _TOP_KEYS), secrets)
     network = reader.network()
     faults.raise_any()
-    names = (network.site, *network.switches, *network.links, *network.hosts)
-    guessed = [name for name in names if not name.isascii() and encoding == WESTERN_CODE_PAGE]
-    warnings = tuple(
-        f"the file is not in UTF-8; if {quote(name)} is misspelt here, save it as UTF-8"
-        for name in guessed[:1]
-    )
-    return NetworkFile(network, reader.agents, warnings)
+    return NetworkFile(network, reader.agents, tuple(spelling_doubts(network, encoding)))
 
 
 def dump_network(file: NetworkFile) -> str:

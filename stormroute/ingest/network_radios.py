@@ -6,7 +6,7 @@ from dataclasses import fields
 from functools import partial
 from typing import Literal
 
-from stormroute.ingest.quantities import LEVEL, parse_address, parse_number, parse_rate
+from stormroute.ingest.quantities import LEVEL, parse_address, parse_number, parse_rate, parse_share
 from stormroute.ingest.sections import Claims, Parse, Section, checked, one_of
 from stormroute.ingest.snmp_agent import AUTH_PROTOCOLS, PRIVACY_PROTOCOLS, CustomOids, SnmpAgent
 from stormroute.ingest.wording import quote
@@ -20,7 +20,7 @@ SECRET_KEYS = ("community", "user", "auth_key", "privacy_key", "context")
 VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
 WEAKEST_DBM, STRONGEST_DBM = -150, 0
 
-_SNMP_KEYS = ("address", "version", *SECRET_KEYS, "auth", "privacy", "index", "oids")
+_SNMP_KEYS = ("address", "version", *SECRET_KEYS, "auth", "privacy", "index", "oids", "efficiency")
 _VERSIONS: dict[str, Version] = {"1": "1", "2": "2c", "2c": "2c", "3": "3"}
 _SHORTEST_KEY = 8  # RFC 3414, section 11.2
 
@@ -65,6 +65,7 @@ def read_agent(radio: Section, secrets: bool) -> SnmpAgent | None:
         context=snmp.get("context", secret, SnmpAgent.context),
         index=snmp.optional("index", _dotted),
         oids=_read_oids(snmp) if snmp.has("oids") else None,
+        efficiency=snmp.optional("efficiency", checked(parse_share, bool, "more than 0%")),
     )
     return agent if address else None
 

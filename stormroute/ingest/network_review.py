@@ -1,6 +1,7 @@
 """What is allowed in a network file, but worth a second look."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import networkx as nx
 
@@ -24,7 +25,7 @@ def _islands(graph: "nx.MultiGraph[str]") -> Iterator[str]:
 
 def _lifelines(graph: "nx.MultiGraph[str]") -> Iterator[str]:
     simple = nx.Graph(graph)
-    for near, far in list(nx.bridges(graph)):
+    for near, far in cast("list[tuple[str, str]]", list(nx.bridges(graph))):
         link = next(iter(graph[near][far]))
         simple.remove_edge(near, far)
         cut_off = min((nx.node_connected_component(simple, end) for end in (far, near)), key=len)

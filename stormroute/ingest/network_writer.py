@@ -95,13 +95,14 @@ def _link(link: Link, agent: SnmpAgent | None, tables: Mapping[Modulation, str])
 
 
 def _agent(agent: SnmpAgent) -> Entry:
-    host = f"[{agent.host}]" if ":" in agent.host else agent.host
     entry = _changed(agent, SnmpAgent(agent.host, agent.port))
     for key in entry.keys() & SECRET_KEYS:
         entry[key] = VARIABLE.sub(r"$\g<0>", entry[key])
     if agent.oids:
         entry["oids"] = _changed(agent.oids, CustomOids())
-    return {"address": f"{host}:{agent.port}", **entry}
+    if agent.efficiency:
+        entry["efficiency"] = _exact(agent.efficiency, "share")
+    return {"address": agent.address, **entry}
 
 
 def _changed(values: SnmpAgent | CustomOids, defaults: SnmpAgent | CustomOids) -> Entry:

@@ -177,6 +177,8 @@ def parse_flag(text: str) -> bool:
 def parse_address(text: str, default_port: int | None = None) -> tuple[str, int]:
     """`HOST:PORT`, with an IPv6 host in brackets."""
     text = text.strip()
+    if "@" in text:
+        raise InputError("an address takes no name or password before an @; write HOST:PORT")
     found = _ADDRESS.fullmatch(f"[{text}]" if text.count(":") > 1 and "[" not in text else text)
     if not found or not _is_host(found["ipv6"] or found["host"]):
         raise InputError(f"{quote(text)} is not an address; write HOST:PORT, or [IPV6]:PORT")

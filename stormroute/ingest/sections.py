@@ -1,5 +1,6 @@
 """Reads typed values out of a YAML tree, collecting every fault instead of stopping at one."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Hashable, Iterator
 from pathlib import Path
@@ -62,12 +63,12 @@ class Section:
                 self._refuse_key(key, keys)
 
     def _refuse_key(self, key: str, keys: Collection[str]) -> None:
-        start = key.replace("=", ":").replace(" ", ":").partition(":")[0]
-        meant = start if start in keys else nearest(key, keys)
+        # In `{community:secret}` or `{auth_key: sec,ret}`, YAML takes part of a secret for a key.
+        start = re.split("[:= ]", key)[0] if self.nodes[key].blank else key
+        meant = nearest(start, keys)
         self._excused.add(meant)
-        if not self.nodes[key].blank or (meant and meant != start):
+        if not self.nodes[key].blank or (meant and start == key):
             self.fault(f"unknown key {quote(key)}; {suggest(key, keys)}", key)
-        # What is left may be part of a secret, so it is not quoted.
         elif meant:
             self.fault(f"{meant} needs a colon and a space after it; write {meant}: ...", key)
         else:

@@ -9,6 +9,7 @@ from pathlib import Path
 from stormroute.ingest import workbooks
 from stormroute.ingest.files import UserFile
 from stormroute.ingest.numerals import AmbiguousNumberError, IsDecimal, decimal_mark_shown
+from stormroute.ingest.quantities import DURATION, LEVEL, RATE, SHARE, SIZE
 from stormroute.ingest.wording import quote_some
 from stormroute.model.errors import InputError
 
@@ -33,6 +34,14 @@ def is_empty(cell: str) -> bool:
     return cell.lower() in _NOTHING
 
 
+def _is_unit(text: str) -> bool:
+    return bool(text) and any(kind.scale(text) for kind in (RATE, LEVEL, DURATION, SIZE, SHARE))
+
+
+def _has_unit(heading: str) -> bool:
+    return _is_unit(re.split(r"[ _(\[]", heading)[-1].rstrip(")]"))
+
+
 class Table:
     """Finds the header under any title, and gives the rows below it as often as asked.
 
@@ -49,6 +58,7 @@ class Table:
         else:
             self._encoding = self.file.encoding(names)
             self._delimiter, (self.header_line, self.header) = self._find(self._text_tops(), lacks)
+        self._take_units_row()
 
     def rows(self) -> Iterator[Row]:
         """With cells trimmed, and no blank rows or comments."""
@@ -108,6 +118,17 @@ class Table:
             f"add or rename one (it has {quote_some(cells, 8)})",
             line,
         )
+
+    def _take_units_row(self) -> None:
+        """Loggers and engineers put a row of units under the header. Any real row has a digit."""
+        line, cells = next(self.rows(), (0, []))
+        units = {i: unit for i, cell in enumerate(cells) if _is_unit(unit := cell.strip("()[]"))}
+        if units and not any(map(str.isdigit, "".join(cells))):
+            self.header_line = line
+            self.header = [
+                f"{heading} ({units[i]})" if i in units and not _has_unit(heading) else heading
+                for i, heading in enumerate(self.header)
+            ]
 
     def _sheet_tops(self) -> Iterator[tuple[str, Row]]:
         for name in workbooks.sheet_names(self.file):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from stormroute.ingest.numerals import plain
@@ -44,6 +45,9 @@ _OFFSET = re.compile(
 )
 
 
+_zone_names = cache(available_timezones)
+
+
 def parse_time(text: str) -> float:
     """In seconds since the epoch. A time with no zone is in UTC."""
     moment = read_moment(text)
@@ -54,7 +58,7 @@ def parse_zone(text: str) -> tzinfo:
     """A zone's name, such as Europe/Rome, or an offset from UTC."""
     if (offset := _offset(plain(text).lower())) is not None:
         return offset
-    zones = available_timezones()
+    zones = _zone_names()
     if text not in zones:
         fix = suggest(text, zones, "write it like Europe/Rome or +02:00")
         raise InputError(f"{quote(text)} is not a time zone; {fix}")

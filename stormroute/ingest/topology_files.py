@@ -1,8 +1,10 @@
 """Makes a network from a topology in NetJSON or GraphML."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -11,7 +13,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from stormroute.ingest.files import UserFile
+from stormroute.ingest.files import UserFile, spelling_doubts
 from stormroute.ingest.headings import find_column
 from stormroute.ingest.network_file import MAX_SWITCHES, NetworkFile
 from stormroute.ingest.quantities import (
@@ -30,6 +32,9 @@ from stormroute.model.units import format_count
 
 MAX_BYTES = 20_000_000
 MAX_LINKS = 5_000
+MAX_GRAPHML_KEYS = 200
+
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]{1,40}encoding=["']([\w-]+)""")
 
 Attributes = dict[str, str]
 
@@ -54,17 +59,26 @@ def read_topology(path: Path | str, capacity_bps: int | None = None, unit: str =
     if unit and not RATE.scale(unit):
         raise InputError(f"{quote(unit)} is not a unit of capacity; write it like Mbit/s")
     file = UserFile(path, MAX_BYTES)
-    data, text = b"".join(file.chunks()), "".join(file.decoded(file.encoding())).lstrip()
+    data, encoding = b"".join(file.chunks()), file.encoding()
+    if declared := _DECLARED_ENCODING.match(data):
+        # An editor may have saved the file in another encoding and left the declaration behind.
+        with suppress(LookupError, ValueError):
+            data = data.decode("utf-8" if encoding == "utf-8" else declared[1].decode()).encode()
+            encoding = "utf-8"
+    text = data.decode(encoding, "replace").lstrip("\ufeff \t\r\n")
     try:
         if text.startswith("<"):
-            graph = _graphml(data, text)
+            graph = _graphml(text)
         elif text.startswith("{"):
             graph = _netjson(text)
         else:
             raise InputError("is neither NetJSON nor GraphML; export it as one of those")
-        return _Converter(graph, capacity_bps, unit).convert()
+        converter = _Converter(graph, capacity_bps, unit)
+        network = converter.network()
     except InputError as error:
         raise file.error(str(error)) from None
+    left_out = (f"left out {what} ({times:,})" for what, times in converter.left_out.items())
+    return NetworkFile(network, {}, (*left_out, *spelling_doubts(network, encoding)))
 
 
 def _netjson(text: str) -> _Graph:
@@ -98,18 +112,16 @@ def _flatten(item: dict[str, Any]) -> Attributes:
     return {key: value for key, value in item.items() if isinstance(value, str) and value.strip()}
 
 
-def _graphml(data: bytes, text: str) -> _Graph:
+def _graphml(text: str) -> _Graph:
     try:
-        try:
-            root = ElementTree.fromstring(data)
-        # The declared encoding is often left behind when an editor saves in another.
-        except (ParseError, LookupError, ValueError):
-            root = ElementTree.fromstring(text)
+        root = ElementTree.fromstring(text)
     except DefusedXmlException:
         raise InputError("defines XML entities, which GraphML never needs; remove them") from None
-    except (ParseError, ValueError) as error:
+    except ParseError as error:
         raise InputError(f"is not valid XML ({error}); mend it or export it again") from None
     keys = root.findall("{*}key")
+    if len(keys) > MAX_GRAPHML_KEYS:
+        raise InputError(f"declares over {MAX_GRAPHML_KEYS} keys; export fewer attributes")
     names = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in keys}
     defaults: dict[str, Attributes] = {"graph": {}, "node": {}, "edge": {}}
     for key in keys:
@@ -174,10 +186,10 @@ def _unused(name: str, taken: Counter[str]) -> str:
 class _Converter:
     def __init__(self, graph: _Graph, capacity_bps: int | None, unit: str) -> None:
         self._graph, self._capacity_bps, self._unit = graph, capacity_bps, unit
-        self._left_out: Counter[str] = Counter()
+        self.left_out: Counter[str] = Counter()
         self._switches: dict[str, Switch] = {}
 
-    def convert(self) -> NetworkFile:
+    def network(self) -> Network:
         graph = self._graph
         if not 0 < len(graph.nodes) <= MAX_SWITCHES or len(graph.edges) > MAX_LINKS:
             raise InputError(
@@ -191,13 +203,11 @@ class _Converter:
                 raise InputError(f"node {dpid} has no id, or a repeated one; give each its own")
             name = _unused(_label(attributes) or _as_name(node) or "switch", taken)
             self._switches[node] = Switch(name, dpid, *self._position(attributes))
-        network = Network(
+        return Network(
             site=_label(graph.attributes) or "default",
             switches={switch.name: switch for switch in self._switches.values()},
             links={link.name: link for link in self._links()},
         )
-        warnings = (f"left out {what} ({n:,})" for what, n in self._left_out.items())
-        return NetworkFile(network, {}, tuple(warnings))
 
     def _position(self, attributes: Attributes) -> tuple[float | None, float | None]:
         lat = self._optional(attributes, ("lat", "latitude"), NUMBER, lambda v: abs(v) <= 90)
@@ -236,7 +246,7 @@ class _Converter:
                     fix = suggest(node, self._switches, "add the node")
                     raise InputError(f"a link ends at {quote(node)}, which is no node's id; {fix}")
             if edge.source == edge.target:
-                self._left_out["links from a node to itself"] += 1
+                self.left_out["links from a node to itself"] += 1
             elif edge.directed and (waiting := unpaired.get((edge.target, edge.source))):
                 waiting.pop(0).append(edge)
             else:
@@ -276,7 +286,7 @@ class _Converter:
                 return value
         except InputError:
             pass
-        self._left_out[f"values of {names[0]} that lack a unit or are out of range"] += 1
+        self.left_out[f"values of {names[0]} that lack a unit or are out of range"] += 1
         return None
 
 
