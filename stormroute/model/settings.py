@@ -3,7 +3,7 @@
 Each field's annotation tells the file reader its unit and range, so a new setting is one line.
 """
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -36,6 +36,44 @@ class RenetSettings(Struct, frozen=True):
     flows_per_round: Count = 100
 
 
+class BacarSettings(Struct, frozen=True):
+    """The constants of the BACAR paper, which gives no number of `paths`."""
+
+    paths: Count = 10
+    latest_intervals: Count = 5
+    capacity_intervals: Count = 15
+    min_change: Share = 0.3
+    min_rate: Rate = 1_000_000
+    estimate_timeout: Seconds = 15.0
+
+
+class CongestionAwareSettings(Struct, frozen=True):
+    busy_above: Share = 0.8
+
+
+class McqraSettings(Struct, frozen=True):
+    iterations: Annotated[int, Meta(ge=1, le=1000)] = 12
+    halve_every: Count = 3
+
+
+class TabrSettings(Struct, frozen=True):
+    slot: Interval = 5.0
+    alpha: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
+    kappa: Annotated[float, Meta(gt=0, le=10)] = 1.0
+    backup: Literal["full", "single-failure"] = "full"
+    recent_slots: Count = 12
+    profile_days: Count = 7
+    km_per_yearly_cut: Factor = 450.0
+    repair_time: Seconds = 86400.0
+
+
+class DicesSettings(Struct, frozen=True):
+    busy_above: Share = 0.8
+    paths: Count = 10
+    population: Annotated[int, Meta(ge=4, le=1000)] = 32
+    generations: Annotated[int, Meta(ge=1, le=1000)] = 10
+
+
 class StorageSettings(Struct, frozen=True):
     snapshot_interval: Seconds = 300.0
     log_retention: Seconds = 7 * 86400.0
@@ -55,4 +93,9 @@ class Settings(Struct, frozen=True):
     max_flows: Count = 10_000
     max_hosts: Count = 4_000
     renet: RenetSettings = RenetSettings()
+    bacar: BacarSettings = BacarSettings()
+    congestion_aware: CongestionAwareSettings = CongestionAwareSettings()
+    mcqra: McqraSettings = McqraSettings()
+    tabr: TabrSettings = TabrSettings()
+    dices: DicesSettings = DicesSettings()
     storage: StorageSettings = StorageSettings()

@@ -51,6 +51,11 @@ class FlowState(Struct):
     def demand_bps(self) -> int | None:
         return self.flow.needs.rate_bps if self.flow.needs else None
 
+    @property
+    def reserved_bps(self) -> int | None:
+        """Its declared rate, once a policy has given it a route."""
+        return self.demand_bps if self.steered else None
+
 
 class View:
     """Policies read this; only the router changes it.
@@ -72,7 +77,10 @@ class View:
         self._capacity = array("q", [hop.link.capacity_bps for hop in self.hops] + [UNLIMITED])
         self._usage = array("q", [0] * (len(self.hops) + 1))
         self._count = array("q", self._usage)
+        self._booked = array("q", self._usage)
         self.usage = np.frombuffer(self._usage, dtype=np.int64)
+        # As `usage`, but a reservation counts in full, and on its backup legs too.
+        self.booked = np.frombuffer(self._booked, dtype=np.int64)
         self.count = np.frombuffer(self._count, dtype=np.int64)
         self.capacity = np.frombuffer(self._capacity, dtype=np.int64)
 
@@ -132,11 +140,14 @@ class View:
         self._attach(state)
 
     def set_load(self, state: FlowState, load_bps: int) -> None:
+        reserved = state.steered and state.flow.needs is not None
         for leg in state.legs:
             if leg.role == "primary":
                 change = round(load_bps * leg.share) - round(state.load_bps * leg.share)
                 for hop in leg.hops:
                     self._usage[hop] += change
+                    if not reserved:
+                        self._booked[hop] += change
         state.load_bps = load_bps
 
     def _attach(self, state: FlowState) -> None:
@@ -152,10 +163,14 @@ class View:
                 self._flows_over[hop].discard(state.flow.id)
 
     def _count_in(self, state: FlowState, sign: int) -> None:
+        reserved = state.reserved_bps
         for leg in state.legs:
-            if leg.role == "primary":
-                load = sign * round(state.load_bps * leg.share)
-                for hop in leg.hops:
-                    self._usage[hop] += load
-                    # Watched flows are mostly acknowledgements, which claim no fair share.
-                    self._count[hop] += sign * state.placed
+            carries = leg.role == "primary"
+            load = sign * round(state.load_bps * leg.share) * carries
+            booked = load if reserved is None else sign * round(reserved * leg.share)
+            # Watched flows are mostly acknowledgements, which claim no fair share.
+            count = sign * (carries and state.placed)
+            for hop in leg.hops:
+                self._usage[hop] += load
+                self._booked[hop] += booked
+                self._count[hop] += count
