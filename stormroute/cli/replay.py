@@ -1,0 +1,125 @@
+"""`stormroute replay`."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stormroute.cli import file_options
+from stormroute.cli.lab import _moment
+from stormroute.model.errors import InputError
+from stormroute.model.units import format_count, format_duration
+
+if TYPE_CHECKING:
+    from stormroute.replay.comparison import Comparison
+    from stormroute.replay.scenario import Scenario
+
+Policies = Annotated[
+    list[str] | None,
+    typer.Option("--policy", metavar="P,Q", help="The policies to compare, or `all`."),
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the noise in the probes.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as one JSON document.")]
+
+
+def replay(
+    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A history file to play onto the links.")
+    ] = None,
+    workload: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The flows. Otherwise each host sends to the first."),
+    ] = None,
+    policy: Policies = None,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="Start here, such as 2022-08-18T16:15Z."),
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop here.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write report.html, summary.json and routes here."),
+    ] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    unit: file_options.Unit = None,
+    missing: file_options.Missing = None,
+    date_order: file_options.DateOrder = None,
+    timezone: file_options.Timezone = None,
+    decimal: file_options.DecimalMark = None,
+) -> None:
+    """Play a past storm under each policy, and compare them with the best possible."""
+    from stormroute.ingest.history import read_history
+    from stormroute.ingest.network_file import load_network
+    from stormroute.ingest.workload import read_workload
+    from stormroute.replay.comparison import choose_policies
+    from stormroute.replay.sources import from_files
+
+    policies = choose_policies(policy or ())
+    if not (trace or workload):
+        raise InputError("there is nothing to replay; add --trace FILE")
+    window = _moment("--from", start, timezone), _moment("--to", end, timezone)
+    file = load_network(network, secrets=False)
+    options = file_options.history_options(unit, missing, date_order, timezone, decimal)
+    history = read_history(trace, file.network, options) if trace else None
+    transfers = read_workload(workload, file.network) if workload else None
+    scenario, notes = from_files(file.network, history, transfers, window)
+    warnings = [*file.warnings, *(history.warnings if history else ())]
+    notes += [f"warning: {warning}" for warning in warnings]
+    compare_and_show(scenario, policies, seed, notes, out, as_json)
+
+
+def compare_and_show(
+    scenario: "Scenario",
+    policies: Sequence[str],
+    seed: int,
+    notes: Sequence[str],
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    from stormroute.replay.comparison import compare
+    from stormroute.replay.output import summary_json, write_results
+    from stormroute.reporting.files import prepare_folder
+    from stormroute.reporting.progress import progress_display
+
+    if out:
+        prepare_folder(out)
+    opening = (
+        f"Replaying {format_count(len(scenario.flows), 'flow')} over "
+        f"{format_duration(scenario.planned_end_s - scenario.opens_s)} "
+        f"under {', '.join(policies)}."
+    )
+    print(*notes, opening, sep="\n", file=sys.stderr)
+    with progress_display() as show:
+        comparison = compare(scenario, policies, seed, show)
+    if as_json:
+        print(summary_json(comparison, notes))
+    else:
+        _print_table(comparison)
+    if out:
+        write_results(out, comparison, notes)
+
+
+def _print_table(comparison: "Comparison") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    from stormroute.replay.results import SHORT_BELOW
+
+    figures = ("satisfaction", f"flows under {SHORT_BELOW:.0%}", "reroutes", "refusals")
+    table = Table(
+        Column("policy", no_wrap=True),
+        *(Column(heading, justify="right") for heading in figures),
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+    )
+    for result in sorted(comparison.results, key=lambda result: -result.satisfaction):
+        counts = (result.short_flows, result.reroutes, result.refusals)
+        table.add_row(result.policy, f"{result.satisfaction:.4f}", *(f"{n:,}" for n in counts))
+    table.add_row("bound", f"{comparison.bound.satisfaction:.4f}", style="italic")
+    Console().print(table)

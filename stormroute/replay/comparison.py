@@ -1,0 +1,52 @@
+"""Several policies on one scenario, beside the bound."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from stormroute.replay.bound import Bound, find_bound
+from stormroute.replay.results import Result
+from stormroute.replay.scenario import Scenario
+from stormroute.replay.simulation import simulate
+from stormroute.replay.workers import Job, run_jobs
+from stormroute.router.policies import DEFAULT_POLICY, policy_class, policy_names
+
+
+@dataclass(frozen=True)
+class Comparison:
+    scenario: Scenario
+    seed: int
+    results: list[Result]
+    bound: Bound
+
+
+def choose_policies(wanted: Sequence[str]) -> list[str]:
+    """Each entry may list several, by commas. With none: the default and its yardsticks."""
+    names = [name.strip().lower() for entry in wanted for name in entry.split(",") if name.strip()]
+    chosen: list[str] = []
+    for name in names or (DEFAULT_POLICY, "renet-s", "shortest"):
+        if name == "all":
+            chosen += [DEFAULT_POLICY, *policy_names()]
+        else:
+            policy_class(name)
+            chosen.append(name)
+    return list(dict.fromkeys(chosen))
+
+
+def compare(
+    scenario: Scenario,
+    policies: Sequence[str],
+    seed: int = 0,
+    on_progress: Callable[[Mapping[str, float]], None] = lambda _: None,
+) -> Comparison:
+    """`on_progress` is told how far each policy, and the bound, has come."""
+
+    def running(policy: str) -> Job[Result | Bound]:
+        return lambda advance: simulate(scenario, policy, seed, on_progress=advance)
+
+    jobs = {policy: running(policy) for policy in policies}
+    jobs["bound"] = lambda advance: find_bound(scenario, advance)
+    *results, bound = run_jobs(
+        list(jobs.values()), lambda done: on_progress(dict(zip(jobs, done, strict=True)))
+    )
+    assert isinstance(bound, Bound)
+    return Comparison(scenario, seed, [r for r in results if isinstance(r, Result)], bound)

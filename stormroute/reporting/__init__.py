@@ -1,0 +1,1 @@
+"""Pages, charts, files and progress displays that the commands share."""
