@@ -1,0 +1,88 @@
+"""TABR (Sahhaf and others): a primary and a backup set of paths for each request, slot by slot."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from math import inf, log
+
+from msgspec import field
+
+from stormroute.model.flows import Needs
+from stormroute.model.settings import TabrSettings
+from stormroute.model.units import format_count, format_rate
+from stormroute.router.admission import Admission, largest_first, refusal
+from stormroute.router.disjoint import Allocator
+from stormroute.router.forecast import Forecast
+from stormroute.router.policy import Choice
+from stormroute.router.quality import link_availability
+from stormroute.router.search import Weights
+from stormroute.router.view import FlowState, Leg
+
+
+def hop_costs(
+    availabilities: Sequence[float], room: Sequence[int], settings: TabrSettings
+) -> Weights:
+    """Formula 5, with bandwidth in Mbit/s."""
+    alpha, kappa = settings.alpha, settings.kappa
+    return [
+        alpha * (free / 1e6) ** -kappa - log(availability) if free > 0 else inf
+        for availability, free in zip(availabilities, room, strict=True)
+    ]
+
+
+class Tabr(Admission):
+    class Memory(Admission.Memory):
+        slot_bandwidth: list[int] | None = None
+        forecast: Forecast = field(default_factory=Forecast)
+
+    def bandwidth(self) -> list[int]:
+        return self.memory.slot_bandwidth or super().bandwidth()
+
+    def costs(self, room: list[int]) -> Weights:
+        return hop_costs(self._availabilities, room, self.view.settings.tabr)
+
+    def on_unplaced(self, states: list[FlowState]) -> Iterator[Choice]:
+        """Algorithm 3."""
+        return map(self.place, largest_first(states))
+
+    def on_tick(self) -> Iterator[Choice]:
+        """Algorithm 2."""
+        view, settings = self.view, self.view.settings.tabr
+        if not self.begins_round(settings.slot):
+            return
+        clear = [hop.link.capacity_bps for hop in view.hops]
+        actual = super().bandwidth()
+        self.memory.slot_bandwidth = self.memory.forecast.next_slot(
+            view.now, actual, clear, settings
+        )
+        affected = largest_first(self.cramped(view.flows.values()))
+        yield from self.ask_again(affected, "capacity", "its paths lack room in this slot")
+        yield from self.ask_again(largest_first(self.refused()), "timer", "it was refused before")
+
+    def admit(self, state: FlowState, needs: Needs, room: list[int]) -> Choice:
+        """Algorithm 4."""
+        flow, rate = state.flow, needs.rate_bps
+        allocator = Allocator(
+            self.view.topology, flow.source, flow.destination, self.costs(room), room
+        )
+        found = allocator.protect(rate, self.view.settings.tabr.backup == "single-failure")
+        if found is None and allocator.allocate(rate):
+            return refusal(state, "it cannot be protected: no disjoint backup has room for it")
+        if found is None:
+            why = f"all paths together lack the bandwidth for a rate of {format_rate(rate)}"
+            return refusal(state, why)
+        legs = (
+            *(Leg(hops, bps / rate) for hops, bps in found.primary),
+            *(Leg(hops, bps / rate, "backup") for hops, bps in found.backup),
+        )
+        why = (
+            f"{format_rate(rate)} is reserved on {format_count(len(found.primary), 'path')}, "
+            f"with {format_count(len(found.backup), 'disjoint backup')}"
+        )
+        return Choice(state, legs, why)
+
+    @cached_property
+    def _availabilities(self) -> list[float]:
+        return [link_availability(self.view.network, hop.link) for hop in self.view.hops]
+
+
+POLICY = Tabr
