@@ -10,6 +10,7 @@ from stormroute import __version__
 from stormroute.cli.check import check
 from stormroute.cli.convert import convert
 from stormroute.cli.lab import lab
+from stormroute.cli.path import path
 from stormroute.cli.replay import replay
 from stormroute.cli.run import run
 from stormroute.cli.verify import verify
@@ -23,6 +24,7 @@ app.command()(run)
 app.command()(verify)
 app.command()(lab)
 app.command()(replay)
+app.command()(path)
 app.command()(convert)
 
 
