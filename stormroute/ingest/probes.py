@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 # The share of an interval that a round waits for its probes.
 _PATIENCE = 0.9
 _MISSED_LOOPS_TO_WARN = 5
+_STAGGER_S = 0.002
+_ROUND_S = 0.05
 
 
 class Switches(Protocol):
@@ -82,34 +84,36 @@ class Prober:
 
     async def _round(self) -> tuple[Probe, ...]:
         deadline = time.monotonic() + _PATIENCE * self._network.settings.probe_interval
-        ready = [name for name in self._network.switches if self._switches.is_forwarding(name)]
-        wired = {name for name in ready if self._missed_loops.get(name) == 0}
-        hops = [hop for hop in self._hops if hop.origin in ready and hop.target in ready]
-        by_data = {hop.id for hop in hops if hop.origin in wired and hop.target in wired}
-        echoes, loops, trips = {}, {}, {}
+        ready = set(filter(self._switches.is_forwarding, self._network.switches))
+        links = []
         async with asyncio.TaskGroup() as tasks:
-            for name in ready:
-                echoes[name] = tasks.create_task(self._echo(name, deadline))
-                if name in self._sockets:
-                    loops[name] = tasks.create_task(self._loop(name, deadline))
-                for hop in hops:
-                    if hop.origin == name:
-                        trips[hop.id] = tasks.create_task(
-                            self._cross(hop, hop.id in by_data, deadline)
-                        )
-                # One switch at a time, so that the probes do not queue behind each other here.
-                await asyncio.sleep(0.001)
-        probes = []
-        for hop in hops:
-            own = loops if hop.id in by_data else echoes
-            near, far, trip = (
-                t.result() for t in (own[hop.origin], own[hop.target], trips[hop.id])
-            )
-            # If a switch itself did not answer, the link is not to blame.
-            if near is not None and far is not None:
-                delay_s = None if trip is None else round(trip - (near + far) / 2, 6)
-                probes.append(Probe(hop.link.name, hop.origin, delay_s))
-        return tuple(probes)
+            for name in self._sockets.keys() & ready:
+                tasks.create_task(self._check_probe_port(name, deadline))
+            for there, back in zip(self._hops[::2], self._hops[1::2], strict=True):
+                if {there.origin, there.target} <= ready:
+                    links.append(tasks.create_task(self._probe_link(there, back, deadline)))
+                    # One link at a time, so that the probes do not queue behind each other here.
+                    await asyncio.sleep(min(_STAGGER_S, _ROUND_S / len(self._network.links)))
+        return tuple(probe for link in links for probe in link.result())
+
+    async def _probe_link(self, there: Hop, back: Hop, deadline: float) -> list[Probe]:
+        """All four trips start together, so that a stall at either end cancels out."""
+        by_data = self._missed_loops.get(there.origin) == self._missed_loops.get(back.origin) == 0
+        own_trip = self._loop if by_data else self._echo
+        *trips, near, far = await asyncio.gather(
+            self._cross(there, by_data, deadline),
+            self._cross(back, by_data, deadline),
+            own_trip(there.origin, deadline),
+            own_trip(back.origin, deadline),
+        )
+        # If a switch itself did not answer, the link is not to blame.
+        if near is None or far is None:
+            return []
+        delays = [None if trip is None else round(trip - (near + far) / 2, 6) for trip in trips]
+        return [
+            Probe(hop.link.name, hop.origin, delay_s)
+            for hop, delay_s in zip((there, back), delays, strict=True)
+        ]
 
     async def _echo(self, switch: str, deadline: float) -> float | None:
         with suppress(TimeoutError):
@@ -118,7 +122,10 @@ class Prober:
         return None
 
     async def _loop(self, switch: str, deadline: float) -> float | None:
-        trip = await self._trip(self._sockets[switch].send, probing.LOOP_MAC, None, deadline)
+        return await self._trip(self._sockets[switch].send, probing.LOOP_MAC, None, deadline)
+
+    async def _check_probe_port(self, switch: str, deadline: float) -> None:
+        trip = await self._loop(switch, deadline)
         missed = 0 if trip is not None else self._missed_loops.get(switch, 0) + 1
         self._missed_loops[switch] = missed
         if missed == _MISSED_LOOPS_TO_WARN:
@@ -127,7 +134,6 @@ class Prober:
                 "probes; check the cable, and its `probe` in the network file",
                 switch,
             )
-        return trip
 
     async def _cross(self, hop: Hop, by_data: bool, deadline: float) -> float | None:
         if by_data:

@@ -1,5 +1,7 @@
 """What the latest probes say about one direction of a link."""
 
+from math import inf
+
 from msgspec import Struct
 
 from stormroute.model.settings import RenetSettings
@@ -33,9 +35,12 @@ class Delays(Struct):
         return len(self.recent) >= 2 and _LOST not in self.recent[-2:]
 
     def close_interval(
-        self, base_s: float | None, settings: RenetSettings
+        self, base_s: float | None, way_back: "Delays", settings: RenetSettings
     ) -> tuple[float | None, bool]:
-        """The median delay of the probes that arrived, and whether the link is congested."""
+        """The median delay of the probes that arrived, and whether the link is congested.
+
+        With no base delay given, it is the least seen either way: one way may never be idle.
+        """
         if not self.sent:
             self.recent.clear()
             return None, False
@@ -52,6 +57,7 @@ class Delays(Struct):
             return delay_s, False
         if self.least_s is None or delay_s < self.least_s:
             self.least_s = delay_s
-        base_s = self.least_s if base_s is None else base_s
+        if base_s is None:
+            base_s = min(self.least_s, inf if way_back.least_s is None else way_back.least_s)
         limit = max(base_s * settings.congested_delay, base_s + settings.delay_floor)
         return delay_s, ordered[WINDOW // 2] > limit

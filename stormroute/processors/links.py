@@ -150,7 +150,9 @@ class LinkStore:
         self, now: float, hop: Hop, direction: Direction, throughput: int, changes: list[State]
     ) -> LinkSample:
         link, renet = hop.link, self._settings.renet
-        delay_s, congested = direction.delays.close_interval(link.delay_s, renet)
+        record = self.records[link.name]
+        way_back = record.directions[~hop.id & 1].delays
+        delay_s, congested = direction.delays.close_interval(link.delay_s, way_back, renet)
         if throughput < IDLE_BPS:
             congested = False
             if not direction.silent and direction.delays.all_lost():
@@ -168,7 +170,6 @@ class LinkStore:
                 estimate.confirmed_at = now
             elif cause := estimate.track_delay(now, throughput, saturated, self._settings):
                 changes.append(_changed(now, hop, sensing, estimate, cause))
-        record = self.records[link.name]
         capacity, source = _best_known(direction)
         return LinkSample(
             link.name,

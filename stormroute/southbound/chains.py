@@ -52,6 +52,7 @@ class Chains:
         self.topology = topology
         self._labels = labels
         self._known: dict[Hashable, int] = {}
+        self._bypasses: dict[int, list[Exit]] = {}
         self._branches = self._spanning_forest()
         # Chains are built by recursion, and may pass each switch of a long ring three times.
         depth = 1000 + _FRAMES_PER_SWITCH * len(topology.leaving)
@@ -59,6 +60,7 @@ class Chains:
 
     def forget_labels(self) -> None:
         self._known.clear()
+        self._bypasses.clear()
 
     def reach(self, source: str) -> int:
         """How many other switches hear a switch's broadcasts."""
@@ -166,6 +168,11 @@ class Chains:
 
     def _bypass(self, branch: Hop) -> list[Exit]:
         """A tunnel round one branch, after which the broadcast goes on as if it had crossed it."""
+        if branch.id not in self._bypasses:
+            self._bypasses[branch.id] = self._tunnel_round(branch)
+        return self._bypasses[branch.id]
+
+    def _tunnel_round(self, branch: Hop) -> list[Exit]:
         around = Tree(branch.target, self.topology.ways_to(branch.target, without=branch.link), {})
         if branch.origin not in around.next_hop:
             return []

@@ -4,7 +4,7 @@ One rule makes every update safe: an edge rule may send packets into a chain of 
 once each switch on that chain has confirmed its part. Until then, what is there stays.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -251,17 +251,19 @@ class Reconciler:
         labels = self._labels.sent_by(name, actions)
         switch.roots.update(labels)
         missing = self._missing(labels)
-        if not missing:
+        first = next(missing, None)
+        if first is None:
             return _Way(actions)
         switch.waiting = True
-        for other, rule in missing:
-            if rejection := self._switches[other].tables.rejected.get(rule):
-                return _Way(error=f"switch {other} rejected a rule: {rejection}")
+        if any(other.tables.rejected for other in self._switches.values()):
+            for other, rule in (first, *missing):
+                if rejection := self._switches[other].tables.rejected.get(rule):
+                    return _Way(error=f"switch {other} rejected a rule: {rejection}")
         return _Way()
 
-    def _missing(self, labels: Iterable[Label]) -> list[tuple[str, Rule]]:
+    def _missing(self, labels: Iterable[Label]) -> Iterator[tuple[str, Rule]]:
         """The transit rules on these chains that their switches have not confirmed."""
-        pending, seen, missing = list(labels), set(), []
+        pending, seen, complete = list(labels), set(), True
         while pending:
             label = pending.pop()
             if label not in self._ready and label not in seen:
@@ -269,11 +271,11 @@ class Reconciler:
                 name, number = label
                 rule = self._labels.rules[name][number]
                 if not self._switches[name].tables.holds(rule):
-                    missing.append((name, rule))
+                    complete = False
+                    yield name, rule
                 pending += self._labels.after(label)
-        if not missing:
+        if complete:
             self._ready |= seen
-        return missing
 
     def _hold_labels(self, name: str, switch: _Switch) -> None:
         """Keeps the chains that a switch sends into, whether or not we still want it to."""
