@@ -11,6 +11,7 @@ from stormroute.cli.check import check
 from stormroute.cli.convert import convert
 from stormroute.cli.lab import lab
 from stormroute.cli.path import path
+from stormroute.cli.radio import radio
 from stormroute.cli.replay import replay
 from stormroute.cli.run import run
 from stormroute.cli.verify import verify
@@ -22,6 +23,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(check)
 app.command()(run)
 app.command()(verify)
+app.command()(radio)
 app.command()(lab)
 app.command()(replay)
 app.command()(path)

@@ -1,15 +1,16 @@
 """Recognises a radio and reads it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass
+from itertools import takewhile
 
 from stormroute.ingest.radio_profiles import PROFILES_VARIABLE, Profile, load_profiles
 from stormroute.ingest.radio_report import Figures, Table, carriers_of, total
 from stormroute.ingest.snmp_agent import SnmpAgent
 from stormroute.ingest.snmp_engines import Engines, Oid
-from stormroute.ingest.snmp_session import RadioError, SnmpSession, Value
+from stormroute.ingest.snmp_session import RadioError, SnmpSession, Value, is_under
 
 # How soon a carrier or peer that joins the others is noticed.
 _SURVEY_INTERVAL_S = 30.0
@@ -42,17 +43,15 @@ class RadioReader:
         self._profile: Profile | None = None
         self._layout: Layout = {}
         self._survey_due = 0.0
-        self._has_reported = False
+        self._has_had_rows = False
 
     async def read(self) -> Report:
         """Raises `RadioError`."""
         try:
-            report = await self._poll() or await self._survey()
+            return await self._poll() or await self._survey()
         except RadioError:
             self._survey_due = 0.0
             raise
-        self._has_reported = True
-        return report
 
     async def _poll(self) -> Report | None:
         if self._profile is None or time.monotonic() >= self._survey_due:
@@ -60,7 +59,8 @@ class RadioReader:
         values = await self._session.get(list(self._layout))
         if values.keys() != self._layout.keys():
             return None
-        return self._report(self._profile, self._carriers(self._profile, values))
+        report = self._report(self._profile, self._carriers(self._profile, values))
+        return report if report.figures.up else None
 
     async def _survey(self) -> Report:
         profile = self._profile
@@ -77,23 +77,19 @@ class RadioReader:
                 carriers = await self._find_carriers(profile)
         self._profile = profile
         report = self._report(profile, carriers)
-        settled = self._picked() in carriers if self._agent.index else bool(carriers)
-        self._survey_due = time.monotonic() + _SURVEY_INTERVAL_S if settled else 0.0
+        # The way back from a dead link may be a new row, so keep looking until then.
+        self._survey_due = time.monotonic() + _SURVEY_INTERVAL_S if report.figures.up else 0.0
         return report
 
     async def _recognise(self) -> Profile | None:
         if self._agent.oids:
             return Profile(model="custom OIDs", **asdict(self._agent.oids))
-        marks = [
-            (_parse(oid.split(".*")[0]), profile)
-            for profile in self._profiles
-            for oid in (profile.tx or profile.rx or profile.rsl, profile.identity)
-            if oid
-        ]
+        marks = [(oid, profile) for profile in self._profiles for oid in _marks(profile)]
         found = await self._session.populated([oid for oid, _ in marks])
-        if not found:
-            values = await self._session.get([oid + i for oid, _ in marks for i in _USUAL_INDEXES])
-            found = {oid for oid, _ in marks if any(oid + i in values for i in _USUAL_INDEXES)}
+        ahead = list(takewhile(lambda oid: oid not in found, (oid for oid, _ in marks)))
+        indexes = _USUAL_INDEXES[:1] if found else _USUAL_INDEXES
+        values = await self._session.get([oid + index for oid in ahead for index in indexes])
+        found |= {oid for oid in ahead if any(oid + index in values for index in indexes)}
         return next((profile for oid, profile in marks if oid in found), None)
 
     async def _find_carriers(self, profile: Profile) -> dict[Oid, Figures]:
@@ -104,7 +100,7 @@ class RadioReader:
         for name, oid in named.items():
             if name in columns:
                 column = columns[name]
-                rows = [row[len(column) :] for row in values if row[: len(column)] == column]
+                rows = [row[len(column) :] for row in values if is_under(row, column)]
                 cells = {column + index: index for index in rows or _USUAL_INDEXES}
             else:
                 indexes = profile.indexes if oid else ()
@@ -122,23 +118,22 @@ class RadioReader:
                 columns.setdefault(name, {})[index] = values[cell]
         return carriers_of(profile, Table(**columns))
 
-    def _picked(self) -> Oid:
-        return _parse(self._agent.index or "")
-
     def _report(self, profile: Profile, carriers: dict[Oid, Figures]) -> Report:
         by_name = {".".join(map(str, index)): figures for index, figures in carriers.items()}
+        wanted = _parse(self._agent.index or "")
+        picked = {index: row for index, row in carriers.items() if is_under(index, wanted)}
+        self._has_had_rows |= bool(picked)
         # A row that was there and has gone is a dead link. One never seen is likelier a slip.
-        if not self._has_reported:
-            if self._agent.oids and not carriers:
-                raise RadioError("answers, but has nothing at the given `oids`. Check them")
-            if self._agent.index and carriers and self._picked() not in carriers:
+        if not self._has_had_rows:
+            if carriers:
                 raise RadioError(
                     f"has no index {self._agent.index}. Choose from {', '.join(by_name)}"
+                    if any(by_name)
+                    else "has no indexes. Remove `index`"
                 )
-        if self._agent.index:
-            figures = carriers.get(self._picked(), Figures(up=False))
-        else:
-            figures = total(profile, carriers)
+            if self._agent.oids:
+                raise RadioError("answers, but has nothing at the given `oids`. Check them")
+        figures = carriers[wanted] if wanted and wanted in carriers else total(profile, picked)
         return Report(profile, self._session.version, figures, by_name)
 
 
@@ -146,6 +141,13 @@ async def read_radio(agent: SnmpAgent) -> Report:
     """One reading. Raises `RadioError`."""
     with closing(Engines()) as engines:
         return await RadioReader(agent, engines, load_profiles()).read()
+
+
+def _marks(profile: Profile) -> Iterator[Oid]:
+    """The OIDs that show a radio to be of a profile's family."""
+    for oid in filter(None, (profile.tx or profile.rx or profile.rsl, profile.identity)):
+        for index in profile.indexes or (0,):
+            yield _parse(oid.replace("*", str(index)).removesuffix(".0"))
 
 
 def _parse(oid: str) -> Oid:

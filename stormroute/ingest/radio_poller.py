@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from stormroute.ingest.radio import RadioReader, Report
 from stormroute.ingest.radio_profiles import load_profiles
 from stormroute.ingest.radio_units import UnitGuard
-from stormroute.ingest.snmp_agent import PHY_EFFICIENCY, SnmpAgent
+from stormroute.ingest.snmp_agent import SnmpAgent
 from stormroute.ingest.snmp_engines import Engines
 from stormroute.ingest.snmp_session import RadioError
 from stormroute.model.events import Observation, RadioRead, RadioSilent
@@ -104,14 +104,12 @@ class _Watch:
         return 0 <= reading.at - last.at < REPEAT_S
 
     def _usable(self, report: Report) -> RadioRead:
-        profile, figures = report.profile, report.figures
+        figures = report.figures
         if not figures.up:
             return RadioRead(self._now(), self._link, False, 0, 0, figures.rsl_dbm)
-        efficiency = self._agent.efficiency or (PHY_EFFICIENCY if profile.kind == "phy_rate" else 1)
-        # Rain fades both directions alike, so a radio's only figure is the best one for each.
-        tx = figures.tx_bps if profile.tx else figures.rx_bps
-        rx = figures.rx_bps if profile.rx else figures.tx_bps
-        tx, rx = (None if bps is None else round(bps * efficiency) for bps in (tx, rx))
+        efficiency = self._agent.efficiency or report.profile.efficiency
+        rates = figures.tx_bps, figures.rx_bps
+        tx, rx = (None if bps is None else round(bps * efficiency) for bps in rates)
         return RadioRead(self._now(), self._link, True, tx, rx, figures.rsl_dbm)
 
     def _tell(self, observation: RadioRead | RadioSilent) -> None:

@@ -13,8 +13,10 @@ from msgspec import Meta, Struct
 from stormroute.model.errors import InputError
 
 PROFILES_VARIABLE = "STORMROUTE_RADIO_PROFILES"
+# The share of a PHY rate left after framing, and after taking turns with the other direction.
+PHY_EFFICIENCY = 0.5
 
-_OID = re.compile(r"\.?[012](\.([0-9]{1,10}|\*)){2,127}")
+_OID = re.compile(r"\.?[01]\.[0-3]?[0-9](\.([0-9]{1,10}|\*)){1,126}")
 _Scale = Annotated[float, Meta(gt=0, le=1e12)]
 
 
@@ -33,6 +35,10 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
     down: tuple[int | str, ...] = ()
     identity: str | None = None
     indexes: tuple[Annotated[int, Meta(ge=0)], ...] = ()
+
+    @property
+    def efficiency(self) -> float:
+        return PHY_EFFICIENCY if self.kind == "phy_rate" else 1.0
 
     def __post_init__(self) -> None:
         if not (self.tx or self.rx or self.rsl):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import isfinite
 
 from stormroute.ingest.radio_profiles import Profile
 from stormroute.ingest.snmp_engines import Oid
@@ -93,7 +92,7 @@ def _number(value: Value) -> float | None:
         number = float(value if isinstance(value, int) else value.replace("\0", " ").split()[0])
     except (ValueError, IndexError, OverflowError):
         return None
-    return number if abs(number) < 2**64 and isfinite(number) else None
+    return number if abs(number) < 2**64 else None
 
 
 def _rate(value: Value, scale: float) -> int | None:

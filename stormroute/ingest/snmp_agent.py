@@ -5,8 +5,7 @@ from typing import Literal
 
 AUTH_PROTOCOLS = ("md5", "sha", "sha224", "sha256", "sha384", "sha512")
 PRIVACY_PROTOCOLS = ("des", "aes", "aes192", "aes256")
-# The share of a PHY rate left after framing, and after taking turns with the other direction.
-PHY_EFFICIENCY = 0.5
+SHORTEST_KEY = 8  # RFC 3414, section 11.2
 
 
 @dataclass(frozen=True)

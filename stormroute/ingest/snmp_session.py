@@ -60,17 +60,19 @@ class SnmpSession:
     async def populated(self, prefixes: Sequence[Oid]) -> set[Oid]:
         """Those prefixes that have something under them."""
         following = await self._ask(v2c.GetNextRequestPDU, prefixes)
-        return {prefix for prefix, (oid, _) in following.items() if _is_under(oid, prefix)}
+        return {top for top, (oid, _) in following.items() if oid > top and is_under(oid, top)}
 
     async def walk(self, columns: Sequence[Oid]) -> dict[Oid, Value]:
-        """Up to `MAX_ROWS` values under each column."""
+        """Up to `MAX_ROWS` values under each column. One that cannot be read is itself unknown."""
         found: dict[Oid, Value] = {}
         column_at = {column: column for column in columns}
         for _ in range(MAX_ROWS):
             following = await self._ask(v2c.GetNextRequestPDU, list(column_at))
             onward = {}
             for asked, (oid, value) in following.items():
-                if oid > asked and _is_under(oid, column_at[asked]):
+                if oid == column_at[asked]:
+                    found[oid] = None
+                elif oid > asked and is_under(oid, column_at[asked]):
                     found[oid] = value
                     onward[oid] = column_at[asked]
             if not (column_at := onward):
@@ -98,11 +100,9 @@ class SnmpSession:
                 del waiting[culprit - 1 if len(batch) > 1 else 0]
             elif len(batch) > 1:
                 batch_size = len(batch) // 2
-            elif kind is v2c.GetRequestPDU:
+            else:
                 # The agent has the object but failed to read it: unknown, not gone.
                 answers[waiting.pop(0)] = batch[0], None
-            else:
-                raise RadioError(f"answers with SNMP error {status}. Restart its SNMP agent")
         return answers
 
     async def _exchange(self, kind: Any, oids: Sequence[Oid]) -> Any:
@@ -167,7 +167,7 @@ async def _resolve(host: str, port: int) -> tuple[Any, ...]:
     return min(found, key=lambda entry: entry[0] != socket.AF_INET)[4]
 
 
-def _is_under(oid: Oid, prefix: Oid) -> bool:
+def is_under(oid: Oid, prefix: Oid) -> bool:
     return oid[: len(prefix)] == prefix
 
 
