@@ -270,6 +270,8 @@ class RouteChosen(Decision, frozen=True):
     reroute: bool = False
     # Whether the policy found that it cannot meet the flow's needs.
     refused: bool = False
+    # The switch where the flow enters drops what it sends above this rate.
+    limit_bps: int | None = None
 
 
 class RouteReleased(Decision, frozen=True):

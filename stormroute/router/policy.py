@@ -23,6 +23,8 @@ class Choice:
     expected_bps: int | None = None
     weighed: tuple[Candidate, ...] = ()
     refused: bool = False
+    # A meter on the flow, to keep room for others that matter more.
+    limit_bps: int | None = None
     # The trigger and its description, when they are not those of the event being handled.
     cause: tuple[Trigger, str] | None = None
 

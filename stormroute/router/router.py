@@ -225,9 +225,9 @@ class Router:
         decisions: list[Decision] = []
         for choice in choices:
             state = choice.state
-            present = state.legs if state.steered else ()
-            unchanged = (choice.legs, bool(choice.legs)) == (present, state.steered)
-            if not (state.placed and unchanged and choice.refused == state.refused):
+            present = (state.legs if state.steered else (), state.refused, state.limit_bps)
+            changes = present != (choice.legs, choice.refused, choice.limit_bps)
+            if changes or not state.placed or state.steered != bool(choice.legs):
                 decisions.append(self._commit(choice, reason))
         return decisions
 
@@ -239,6 +239,7 @@ class Router:
         with view.changing(state):
             state.legs, state.steered = legs, bool(choice.legs)
             state.placed, state.refused, state.decided_at = True, choice.refused, view.now
+            state.limit_bps = choice.limit_bps
             if moves:
                 state.load_bps = choice.expected_bps or state.demand_bps or state.load_bps
             if reroute:
@@ -250,7 +251,9 @@ class Router:
         )
         trigger, cause = choice.cause or (reason.trigger, reason.text)
         why = Reason(trigger, f"{cause}; {choice.why}", reason.link, choice.weighed)
-        return events.RouteChosen(view.now, state.flow, paths, why, reroute, choice.refused)
+        return events.RouteChosen(
+            view.now, state.flow, paths, why, reroute, choice.refused, choice.limit_bps
+        )
 
 
 def _carrying(legs: tuple[Leg, ...]) -> list[Leg]:

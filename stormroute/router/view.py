@@ -34,6 +34,7 @@ class FlowState(Struct):
     # Whether the policy has been asked about it. A small undeclared flow is only watched.
     placed: bool = False
     refused: bool = False
+    limit_bps: int | None = None
     # What it is taken to put on its links: its expected rate until `settles_at`, then as measured.
     load_bps: int = 0
     settles_at: float = 0.0

@@ -112,7 +112,6 @@ class Controller:
     def _announce(self) -> None:
         """Says how many switches forward, whenever one joins them."""
         switches = self._intent.network.switches
-        self._announced &= self._connections.keys()
         waiting = self._connections.keys() - self._announced
         if waiting and all(map(self.is_forwarding, waiting)):
             self._announced |= waiting
@@ -134,6 +133,7 @@ class Controller:
             await self._keep_in_step(name, connection)
         finally:
             del self._connections[name]
+            self._announced.discard(name)
             self._reconciler.on_disconnected(name)
             self._publish(events.SwitchDisconnected(self._now(), name))
 

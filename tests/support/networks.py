@@ -9,7 +9,7 @@ MBPS = 1_000_000
 
 
 def build_network(edges, *, mbps=30, radios=(), demands=(), **settings):
-    """From pairs such as "ab", or ("ab", Mbit/s). Links are named by their pair; hosts use port 1."""
+    """From pairs such as "ab", or ("ab", Mbit/s), which name the links. Hosts are on port 1."""
     switches, links, next_port = {}, {}, {}
     for edge in edges:
         pair, rate = (edge, mbps) if isinstance(edge, str) else edge

@@ -1,0 +1,44 @@
+"""`stormroute run` as a process on loopback, with no switches but those that a test connects."""
+
+import re
+import signal
+import subprocess
+import sys
+
+from stormroute.ingest.network_file import NetworkFile, dump_network
+from stormroute.lab.sandbox import wait_until
+
+
+class Running:
+    def __init__(self, folder, network):
+        self.network_path, self.data = folder / "network.yaml", folder / "data"
+        self._log_path = folder / "service.log"
+        self.write(network)
+
+    def write(self, network):
+        self.network_path.write_text(dump_network(NetworkFile(network, {})))
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    def warnings(self):
+        return re.findall("(?:WARNING|ERROR) +(.*)", self.log)
+
+    def start(self, *arguments):
+        command = [sys.executable, "-m", "stormroute", "run", self.network_path, *arguments]
+        with self._log_path.open("w") as log:
+            self.process = subprocess.Popen(
+                [*command, "--data", self.data, "--openflow", "127.0.0.1:0"], stderr=log
+            )
+        self.port = int(self.wait_for(r"listening for switches on 127.0.0.1:(\d+)")[1])
+
+    def wait_for(self, pattern):
+        assert wait_until(lambda: re.search(pattern, self.log), 30), self.log
+        return re.search(pattern, self.log)
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        status = self.process.wait(30)
+        assert "Traceback" not in self.log, self.log
+        return status
