@@ -9,6 +9,7 @@ import typer
 from stormroute import __version__
 from stormroute.cli.check import check
 from stormroute.cli.convert import convert
+from stormroute.cli.demo import demo
 from stormroute.cli.lab import lab
 from stormroute.cli.path import path
 from stormroute.cli.radio import radio
@@ -20,6 +21,7 @@ from stormroute.model.errors import StormrouteError
 BAD_INPUT = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(demo)
 app.command()(check)
 app.command()(run)
 app.command()(verify)

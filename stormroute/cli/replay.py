@@ -14,7 +14,7 @@ from stormroute.model.units import format_count, format_duration
 
 if TYPE_CHECKING:
     from stormroute.replay.comparison import Comparison
-    from stormroute.replay.scenario import Scenario
+    from stormroute.replay.sources import Setup
 
 Policies = Annotated[
     list[str] | None,
@@ -32,6 +32,10 @@ def replay(
     workload: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The flows. Otherwise each host sends to the first."),
+    ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A service's data folder, in place of those two files."),
     ] = None,
     policy: Policies = None,
     start: Annotated[
@@ -56,35 +60,38 @@ def replay(
     from stormroute.ingest.network_file import load_network
     from stormroute.ingest.workload import read_workload
     from stormroute.replay.comparison import choose_policies
+    from stormroute.replay.recorded import from_data
     from stormroute.replay.sources import from_files
 
     policies = choose_policies(policy or ())
-    if not (trace or workload):
-        raise InputError("there is nothing to replay; add --trace FILE")
+    if not (trace or workload or data):
+        raise InputError("there is nothing to replay; add --trace FILE or --data DIR")
+    if trace and data:
+        raise InputError("--trace and --data both give the links' history; leave one out")
     window = _moment("--from", start, timezone), _moment("--to", end, timezone)
     file = load_network(network, secrets=False)
     options = file_options.history_options(unit, missing, date_order, timezone, decimal)
     history = read_history(trace, file.network, options) if trace else None
     transfers = read_workload(workload, file.network) if workload else None
-    scenario, notes = from_files(file.network, history, transfers, window)
-    warnings = [*file.warnings, *(history.warnings if history else ())]
-    notes += [f"warning: {warning}" for warning in warnings]
-    compare_and_show(scenario, policies, seed, notes, out, as_json)
+    if data:
+        setup = from_data(file.network, data, transfers, window)
+    else:
+        setup = from_files(file.network, history, transfers, window)
+    for warning in file.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    setup.notes.extend(f"Trace: {warning}." for warning in (history.warnings if history else ()))
+    compare_and_show(setup, policies, seed, out, as_json)
 
 
 def compare_and_show(
-    scenario: "Scenario",
-    policies: Sequence[str],
-    seed: int,
-    notes: Sequence[str],
-    out: Path | None,
-    as_json: bool,
+    setup: "Setup", policies: Sequence[str], seed: int, out: Path | None, as_json: bool
 ) -> None:
     from stormroute.replay.comparison import compare
-    from stormroute.replay.output import summary_json, write_results
+    from stormroute.replay.output import REPORT, summary_json, write_results
     from stormroute.reporting.files import prepare_folder
     from stormroute.reporting.progress import progress_display
 
+    scenario, notes = setup.scenario, setup.notes
     if out:
         prepare_folder(out)
     opening = (
@@ -100,7 +107,8 @@ def compare_and_show(
     else:
         _print_table(comparison)
     if out:
-        write_results(out, comparison, notes)
+        write_results(out, comparison, setup)
+        print(f"\nThe report is in {out / REPORT}", file=sys.stderr if as_json else sys.stdout)
 
 
 def _print_table(comparison: "Comparison") -> None:
@@ -118,7 +126,7 @@ def _print_table(comparison: "Comparison") -> None:
         show_edge=False,
         pad_edge=False,
     )
-    for result in sorted(comparison.results, key=lambda result: -result.satisfaction):
+    for result in comparison.ranked:
         counts = (result.short_flows, result.reroutes, result.refusals)
         table.add_row(result.policy, f"{result.satisfaction:.4f}", *(f"{n:,}" for n in counts))
     table.add_row("bound", f"{comparison.bound.satisfaction:.4f}", style="italic")

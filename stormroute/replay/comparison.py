@@ -18,6 +18,11 @@ class Comparison:
     results: list[Result]
     bound: Bound
 
+    @property
+    def ranked(self) -> list[Result]:
+        """The best first, and of equals the one that moved fewer flows."""
+        return sorted(self.results, key=lambda run: (-round(run.satisfaction, 6), run.reroutes))
+
 
 def choose_policies(wanted: Sequence[str]) -> list[str]:
     """Each entry may list several, by commas. With none: the default and its yardsticks."""

@@ -33,53 +33,75 @@ class Reread:
         return self.source()
 
 
+@dataclass(frozen=True)
+class Setup:
+    scenario: Scenario
+    # What whoever reads the results should know about the input.
+    notes: list[str]
+    assumed_workload: bool = False
+
+
 def from_files(
     network: Network,
     history: History | None,
     workload: Sequence[Transfer] | None,
     window: Window = (None, None),
-) -> tuple[Scenario, list[str]]:
+) -> Setup:
     """With no history the weather is clear, and with no workload the default load runs."""
     if history is None and window != (None, None):
         raise InputError("--from and --to are times in a trace; add --trace, or leave them out")
     first, last = (history.start, history.end) if history else (0.0, 0.0)
-    opens_s, closes_s = window_s(window, first, last, open_ended=workload is not None)
+    opens_s, closes_s = _in_seconds(window, first, last, open_ended=workload is not None)
     notes = [] if history else ["No trace was given, so every link keeps its full capacity."]
-    if workload is None:
+    flows = workload
+    if flows is None:
         end_s = closes_s if closes_s < math.inf else last - first or DEFAULT_DURATION_S
-        workload = [replace(one, start_s=opens_s) for one in default_load(network, end_s - opens_s)]
-        notes.append(
-            "No workload was given, so the default load runs: "
-            f"{format_count(len(workload), 'flow')} to {workload[0].destination}, "
-            f"{format_rate(sum(one.needs.rate_bps for one in workload))} in all."
-        )
+        flows, note = default_workload(network, opens_s, end_s, "No workload was given")
+        notes.append(note)
     readings = Reread(history.readings) if history else ()
-    scenario = Scenario(network, workload, readings, first, opens_s, closes_s)
+    scenario = Scenario(network, flows, readings, first, opens_s, closes_s)
     overhang_s = scenario.planned_end_s - (last - first)
     if overhang_s > LONGEST_OVERHANG_S:
         raise InputError(
             f"the flows run on for {format_duration(overhang_s)} after the trace ends; a "
-            "workload's start counts seconds from the trace's first row, so check it, or add --to"
+            "workload's start counts seconds from the trace's first row, so check it, and --to"
         )
     if last > first and overhang_s > 0.1 * (last - first):
         notes.append(
             f"The flows outlast the trace by {format_duration(overhang_s)}. "
             "Each link's last reading holds."
         )
-    return scenario, notes
+    return Setup(scenario, notes, assumed_workload=workload is None)
 
 
-def window_s(window: Window, first: float, last: float, open_ended: bool) -> tuple[float, float]:
-    """The window in seconds from `first`. If `open_ended`, it may lie past the `last` moment."""
+def default_workload(
+    network: Network, start_s: float, end_s: float, why: str
+) -> tuple[list[Transfer], str]:
+    """The default load, and a note that says so."""
+    flows = [replace(flow, start_s=start_s) for flow in default_load(network, end_s - start_s)]
+    total = format_rate(sum(flow.needs.rate_bps for flow in flows))
+    return flows, (
+        f"{why}, so the default load runs: "
+        f"{format_count(len(flows), 'flow')} to {flows[0].destination}, {total} in all."
+    )
+
+
+def check_order(window: Window) -> None:
     start, end = window
     if start is not None and end is not None and start >= end:
         raise InputError(
             f"--to {format_moment(end)} must be later than --from {format_moment(start)}"
         )
+
+
+def _in_seconds(window: Window, first: float, last: float, open_ended: bool) -> tuple[float, float]:
+    """The window in seconds from `first`. If `open_ended`, it may lie past the `last` moment."""
+    check_order(window)
+    start, end = window
     too_late = start is not None and start >= last and not open_ended
     if too_late or (end is not None and end <= first):
         raise InputError(
-            f"the history runs from {format_moment(first)} to {format_moment(last)}; "
+            f"the trace runs from {format_moment(first)} to {format_moment(last)}; "
             "give --from and --to within it"
         )
     opens_s = 0.0 if start is None else max(0.0, round(start - first, 6))

@@ -1,0 +1,1 @@
+"""The papers' experiments. Each module holds one paper's, as `EXPERIMENTS`."""
