@@ -17,7 +17,8 @@ import msgspec
 from stormroute.model.errors import StorageError
 
 _MOMENT_S = 0.05
-_BUSY_MS = 5000
+# The service writes on its event loop, so it waits only briefly for another program's lock.
+_WRITER_WAIT_MS = 50
 _WAL_BYTES = 4 * 2**20
 _PAGES_PER_STEP = 256
 
@@ -51,7 +52,6 @@ class Database:
             self._connection = sqlite3.connect(
                 _address(path, writable),
                 uri=True,
-                timeout=_BUSY_MS / 1000,
                 isolation_level=None,
                 check_same_thread=False,
             )
@@ -90,6 +90,7 @@ class Database:
             run("PRAGMA synchronous = NORMAL")
             run("PRAGMA secure_delete = OFF")
             run(f"PRAGMA journal_size_limit = {_WAL_BYTES}")
+            run(f"PRAGMA busy_timeout = {_WRITER_WAIT_MS}")
         return owner
 
     def _create(self, format: Format, site: str) -> None:
@@ -161,14 +162,7 @@ class Database:
             yield
         # A WAL that keeps its space lets pruning go on when the disk is full.
         tight = self._pragma("page_count") * self._pragma("page_size") + 2 * _WAL_BYTES > max_bytes
-        with self._lock, self.reporting("shrink"):
-            self._connection.execute("PRAGMA busy_timeout = 0")
-            try:
-                self._connection.execute(
-                    f"PRAGMA wal_checkpoint({'TRUNCATE' if tight else 'PASSIVE'})"
-                ).fetchall()
-            finally:
-                self._connection.execute(f"PRAGMA busy_timeout = {_BUSY_MS}")
+        self._pragma(f"wal_checkpoint({'TRUNCATE' if tight else 'PASSIVE'})")
 
     def close(self) -> None:
         with self._lock:
