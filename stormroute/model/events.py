@@ -19,7 +19,11 @@ FORMAT_VERSION = 1
 
 Stream = Literal["observations", "state", "decisions"]
 # How a capacity is estimated. Each policy believes one method; "fixed" is the file's figure.
-Sensing = Literal["fixed", "snmp", "delay"]
+# "snmp" and "delay" are RENET's two trackers, and "fused" weighs all the evidence.
+Sensing = Literal["fixed", "snmp", "delay", "fused"]
+# What a fused capacity rests on: the file, the radio's rate or signal level, the throughput
+# while probes queued, more throughput than was thought possible, or packet trains.
+Source = Literal["fixed", "snmp", "signal", "delay", "throughput", "train"]
 
 
 class Event(Struct, frozen=True, tag=True, omit_defaults=True):
@@ -185,13 +189,18 @@ class LinkSample(Struct, frozen=True, array_like=True, gc=False):
     link: str
     origin: str
     throughput_bps: int
-    # The best figure known, whatever the policy believes, and where it came from.
+    # The fused estimate, whatever the policy believes. No hold-down applies to it, so it can be
+    # above the last `CapacityChanged`, which is the figure to route by.
     capacity_bps: int
-    source: Sensing
+    source: Source
     delay_s: float | None
     loss: float
     congested: bool
     rsl_dbm: float | None
+    # The time since the source last gave or confirmed the capacity; None for the file's figure.
+    age_s: float | None = None
+    # From 0 to 1. It ranks estimates, and is not a probability.
+    confidence: float = 1.0
 
 
 class Measured(State, frozen=True):

@@ -3,12 +3,14 @@
 from msgspec import Struct, field
 
 from stormroute.model import events
-from stormroute.model.events import CapacityChanged, LinkSample, LinkStatus, Sensing, State
+from stormroute.model.events import CapacityChanged, LinkSample, LinkStatus, Sensing, Source, State
 from stormroute.model.network import Link, Network
 from stormroute.model.topology import Hop, hops_of
 from stormroute.processors.counter import Counter
+from stormroute.processors.damping import Damper
 from stormroute.processors.delay import Delays
 from stormroute.processors.estimate import Estimate
+from stormroute.processors.fusion import Fusion
 
 # Below this a port hears only its own radio's chatter, and no queue can be our traffic's.
 IDLE_BPS = 20_000
@@ -17,6 +19,7 @@ IDLE_BPS = 20_000
 class Direction(Struct):
     by_snmp: Estimate
     by_delay: Estimate
+    fused: Fusion
     received: Counter = field(default_factory=Counter)
     delays: Delays = field(default_factory=Delays)
     radio_bps: int | None = None
@@ -35,7 +38,7 @@ class LinkRecord(Struct):
     def clear(cls, link: Link) -> "LinkRecord":
         def direction() -> Direction:
             bps = link.capacity_bps
-            return Direction(Estimate(bps, bps), Estimate(bps, bps))
+            return Direction(Estimate(bps, bps), Estimate(bps, bps), Fusion(bps, bps, Damper(bps)))
 
         return cls(link, (direction(), direction()))
 
@@ -70,7 +73,13 @@ class LinkStore:
             for sensing, estimate in _estimates(direction)
             if estimate.capacity_bps != estimate.clear_bps
         )
-        return down, faded
+        fused = tuple(
+            CapacityChanged(now, hop.link.name, hop.origin, "fused", bps, "it was estimated before")
+            for sides in self._sides.values()
+            for hop, direction in sides
+            if (bps := direction.fused.damper.capacity_bps) != hop.link.capacity_bps
+        )
+        return down, faded + fused
 
     def on_ports(
         self, now: float, switch: str, up: dict[int, bool], rest: bool | None
@@ -118,6 +127,11 @@ class LinkStore:
             bps = next((bps for bps in choices if bps is not None), None)
             direction.radio_bps = None if bps is None else min(bps, record.link.capacity_bps)
             changes += self._track_radio(event.at, hop, direction)
+            if direction.radio_bps is not None:
+                by_level = event.up and reported[side] is None and by_signal is not None
+                source: Source = "signal" if by_level else "snmp"
+                direction.fused.on_radio(event.at, direction.radio_bps, source)
+                changes += _settle(event.at, hop, direction.fused)
         return changes
 
     def forget_radio(self, link: str) -> None:
@@ -133,6 +147,8 @@ class LinkStore:
             for hop, direction in sides:
                 if direction.radio_bps not in (None, direction.by_snmp.capacity_bps):
                     changes += self._track_radio(now, hop, direction)
+                if direction.fused.damper.rising_since is not None:
+                    changes += _settle(now, hop, direction.fused)
         return changes
 
     def on_poll(self, event: events.SwitchPolled) -> tuple[list[LinkSample], list[State]]:
@@ -170,17 +186,22 @@ class LinkStore:
                 estimate.confirmed_at = now
             elif cause := estimate.track_delay(now, throughput, saturated, self._settings):
                 changes.append(_changed(now, hop, sensing, estimate, cause))
-        capacity, source = _best_known(direction)
+        fused = direction.fused
+        if direction.radio_bps is None:
+            bps = direction.by_delay.capacity_bps
+            fused.offered_bps, fused.source = bps, "delay" if bps < fused.clear_bps else "fixed"
+            changes += _settle(now, hop, fused)
         return LinkSample(
             link.name,
             hop.origin,
             throughput,
-            capacity if record.up else 0,
-            source,
+            fused.offered_bps if record.up else 0,
+            fused.source,
             delay_s,
             round(direction.delays.loss, 4),
             congested,
             record.rsl_dbm,
+            *fused.standing(now),
         )
 
     def _track_radio(self, now: float, hop: Hop, direction: Direction) -> list[State]:
@@ -202,11 +223,10 @@ def _estimates(direction: Direction) -> tuple[tuple[Sensing, Estimate], ...]:
     return ("snmp", direction.by_snmp), ("delay", direction.by_delay)
 
 
-def _best_known(direction: Direction) -> tuple[int, Sensing]:
-    if direction.radio_bps is not None:
-        return direction.radio_bps, "snmp"
-    estimate = direction.by_delay
-    return estimate.capacity_bps, "delay" if estimate.capacity_bps < estimate.clear_bps else "fixed"
+def _settle(now: float, hop: Hop, fused: Fusion) -> list[State]:
+    cause = fused.settle(now)
+    bps = fused.damper.capacity_bps
+    return [CapacityChanged(now, hop.link.name, hop.origin, "fused", bps, cause)] if cause else []
 
 
 def _changed(
