@@ -33,7 +33,7 @@ def test_a_fade_moves_a_flow_at_once_and_says_why():
     site = Observer(triangle())
     site.start("video", "ab", 12)
     site.wait(7)
-    _, moved, _ = site.radio("ab", 4)
+    _, moved, *_ = site.radio("ab", 4)
     assert moved.paths == (events.Path(("ac", "cb")),)
     assert (moved.reason.trigger, moved.reason.link) == ("capacity", "ab")
     assert "from 30 Mbit/s to 4 Mbit/s" in moved.reason.text
