@@ -1,9 +1,11 @@
 """Plays a plan onto a fabric in real time, and measures each flow."""
 
+import operator
 import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from stormroute.lab.fabric import Fabric
 from stormroute.lab.plan import Plan, end_of
@@ -14,6 +16,7 @@ from stormroute.model.units import format_duration
 TICK_S = 0.01
 PROGRESS_INTERVAL_S = 0.25
 TOLERATED_LAG_S = 1.0
+TOLERATED_STEAL = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class Player:
         """Runs until the last flow ends, and yields a few times a second."""
         self._origin = time.monotonic()
         now = progress_due = lag = 0.0
+        ticks_before = _processor_ticks()
         while self._waiting or self._running:
             before, now = now, time.monotonic() - self._origin
             lag = max(lag, now - before)
@@ -71,6 +75,15 @@ class Player:
                 progress_due = now + PROGRESS_INTERVAL_S
                 yield self._progress(now)
             time.sleep(TICK_S)
+        self._judge_machine(lag, ticks_before)
+
+    def _judge_machine(self, lag: float, ticks_before: tuple[int, int]) -> None:
+        total, stolen = map(operator.sub, _processor_ticks(), ticks_before)
+        if stolen > TOLERATED_STEAL * total:
+            self.warnings.append(
+                f"this virtual machine was denied {stolen / total:.0%} of its processor time, "
+                "which lowers every rate; run again when its host is less busy"
+            )
         if lag > TOLERATED_LAG_S:
             self.warnings.append(
                 f"the lab fell up to {format_duration(lag)} behind its plan; "
@@ -140,3 +153,9 @@ class Player:
             ),
             faded=dict(self._faded),
         )
+
+
+def _processor_ticks() -> tuple[int, int]:
+    """All processor time so far, and the part that a hypervisor gave to others."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return sum(ticks), ticks[-1]

@@ -35,7 +35,9 @@ class Sandbox:
 
     def __init__(self) -> None:
         self.folder = Path(tempfile.gettempdir(), PREFIX + secrets.token_hex(4))
-        self.environment = os.environ | {"PATH": search_path()}
+        # Settings meant for a real deployment must not reach the lab's service.
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("STORMROUTE_")}
+        self.environment = inherited | {"PATH": search_path()}
         self._children: list[Process] = []
 
     def __enter__(self) -> Self:
