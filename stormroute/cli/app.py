@@ -10,6 +10,7 @@ from stormroute import __version__
 from stormroute.cli.check import check
 from stormroute.cli.convert import convert
 from stormroute.cli.demo import demo
+from stormroute.cli.discover import discover
 from stormroute.cli.lab import lab
 from stormroute.cli.path import path
 from stormroute.cli.radio import radio
@@ -30,6 +31,7 @@ app.command()(lab)
 app.command()(replay)
 app.command()(path)
 app.command()(convert)
+app.command()(discover)
 
 
 def _show_version(wanted: bool) -> None:

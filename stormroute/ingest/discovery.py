@@ -1,11 +1,13 @@
 """Finds hosts and flows in the frames that switches copy to the controller."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping
 from ipaddress import ip_address, ip_network
 from zlib import crc32
 
 from stormroute.ingest.frames import macs_of, selector_of
+from stormroute.model.allowance import Allowance
 from stormroute.model.events import FlowSeen, HostSeen
 from stormroute.model.flows import PROTOCOLS, Demand, Flow, Packets, Selector
 from stormroute.model.network import Network, Port
@@ -13,6 +15,9 @@ from stormroute.model.network import Network, Port
 log = logging.getLogger(__name__)
 
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
+# New hosts, and new flows, taken from one port. A busy one is soon seen again.
+_NEWS_PER_SECOND = 50
+_NEWS_BURST = 250
 
 
 class Discovery:
@@ -20,6 +25,10 @@ class Discovery:
         self._network = network
         self._trunks = {end for link in network.links.values() for end in link.ends}
         self._limits_reached: set[str] = set()
+        # By port, so that one host's flood does not hide the others' news.
+        self._news: dict[tuple[str, Port], Allowance] = defaultdict(
+            lambda: Allowance(_NEWS_PER_SECOND, _NEWS_BURST)
+        )
 
     def host(
         self, now: float, at: Port, frame: bytes, hosts: Mapping[str, Port]
@@ -29,6 +38,8 @@ class Discovery:
             return None
         if macs[0] not in hosts and len(hosts) >= self._network.settings.max_hosts:
             self._reached("max_hosts", "traffic to new hosts is broadcast")
+            return None
+        if not self._news["hosts", at].take(now):
             return None
         return HostSeen(now, macs[0], at.switch, at.number)
 
@@ -61,6 +72,8 @@ class Discovery:
             return None
         if sum(map(len, known.values())) >= self._network.settings.max_flows:
             self._reached("max_flows", "new flows stay on base forwarding")
+            return None
+        if not self._news["flows", at].take(now):
             return None
         needs = demand.needs if demand else None
         return FlowSeen(now, Flow(flow_id, at.switch, target.switch, needs, packets))

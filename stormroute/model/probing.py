@@ -4,6 +4,7 @@
 ETHERTYPE = 0x88B5
 
 SOURCE_MAC = "02:52:00:00:00:00"
+LLDP_MAC = "01:80:c2:00:00:0e"
 # The switch at the far end hands it to the controller.
 CONTROL_MAC = "02:52:00:00:00:01"
 # The switch sends it straight back to its probe port.

@@ -5,7 +5,7 @@ its steered path, its destination's tree, that tree's escape, the tree again wit
 """
 
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Container, Hashable, Sequence
 
 from stormroute.model.events import Path
 from stormroute.model.topology import Hop, Topology, Tree
@@ -29,26 +29,14 @@ _SELECT_WEIGHT = 1000
 _FRAMES_PER_SWITCH = 20
 
 
-def _first_alive(exits: Sequence[Exit], arrival: Hop | None = None) -> Actions:
-    """Sends a packet by the first of these exits whose port has carrier."""
-    buckets: dict[int, Bucket] = {}
-    for hop, label in exits:
-        # A switch drops what is sent to the port that it came by, unless told so by name.
-        port = IN_PORT if arrival and hop.out_port == arrival.in_port else hop.out_port
-        buckets.setdefault(hop.id, Bucket((SetLabel(label), Output(port)), hop.out_port))
-    first, *others = buckets.values()
-    if others or Output(IN_PORT) in first.actions:
-        return (Group("failover", (first, *others)),)
-    return first.actions
-
-
 class Chains:
     """Gives the actions that send a host's packet on its way, and defines the labels they need.
 
     Each method returns None where there is no route, and may raise `NoLabelError`.
     """
 
-    def __init__(self, topology: Topology, labels: Labels) -> None:
+    def __init__(self, topology: Topology, labels: Labels, without_groups: Container[str]) -> None:
+        self._without_groups = without_groups
         self.topology = topology
         self._labels = labels
         self._known: dict[Hashable, int] = {}
@@ -70,7 +58,7 @@ class Chains:
         tree = self.topology.tree(destination)
         if source not in tree.next_hop:
             return None
-        return (PushTag(), *_first_alive(self._tree_exits(tree, source)))
+        return (PushTag(), *self._first_alive(self._tree_exits(tree, source)))
 
     def broadcast(self, source: str) -> Actions:
         onward = self._fan_out(source, None, None)
@@ -88,14 +76,29 @@ class Chains:
         fallback += self._tree_exits(tree, source)
         buckets = tuple(
             Bucket(
-                _first_alive([way, *fallback]), weight=max(1, round(path.share * _SELECT_WEIGHT))
+                self._first_alive([way, *fallback]),
+                weight=max(1, round(path.share * _SELECT_WEIGHT)),
             )
             for path, way in exits
             if path.role == "primary"
         )
-        if len(buckets) == 1:
+        if len(buckets) == 1 or source in self._without_groups:
             return (PushTag(), *buckets[0].actions)
         return PushTag(), Group("select", buckets)
+
+    def _first_alive(self, exits: Sequence[Exit], arrival: Hop | None = None) -> Actions:
+        """Sends a packet by the first of these exits whose port has carrier."""
+        buckets: dict[int, Bucket] = {}
+        for hop, label in exits:
+            # A switch drops what is sent to the port that it came by, unless told so by name.
+            port = IN_PORT if arrival and hop.out_port == arrival.in_port else hop.out_port
+            buckets.setdefault(hop.id, Bucket((SetLabel(label), Output(port)), hop.out_port))
+        first, *others = buckets.values()
+        if exits[0][0].origin in self._without_groups or not (
+            others or Output(IN_PORT) in first.actions
+        ):
+            return first.actions
+        return (Group("failover", (first, *others)),)
 
     def _exit(self, key: Hashable, hop: Hop, actions: Callable[[], Actions]) -> Exit:
         if key not in self._known:
@@ -105,14 +108,14 @@ class Chains:
     def _path_exit(self, tree: Tree, hops: list[Hop]) -> Exit:
         way = (hops[-1], DELIVER)
         for hop in reversed(hops[:-1]):
-            actions = _first_alive([way, *self._tree_exits(tree, hop.target)], hop)
+            actions = self._first_alive([way, *self._tree_exits(tree, hop.target)], hop)
             way = (hop, self._labels.number_for(hop.target, actions))
         return way
 
     def _tree_exits(self, tree: Tree, switch: str) -> list[Exit]:
         hop = tree.next_hop[switch]
         up = self._towards(
-            tree, "tree", hop, lambda: _first_alive(self._tree_exits(tree, hop.target), hop)
+            tree, "tree", hop, lambda: self._first_alive(self._tree_exits(tree, hop.target), hop)
         )
         return [up, self._escape(tree, switch)] if switch in tree.escape else [up]
 
@@ -121,12 +124,12 @@ class Chains:
         if not tree.descends(hop):
             return self._unprotected(tree, hop)
         return self._towards(
-            tree, "escape", hop, lambda: _first_alive([self._escape(tree, hop.target)])
+            tree, "escape", hop, lambda: self._first_alive([self._escape(tree, hop.target)])
         )
 
     def _unprotected(self, tree: Tree, hop: Hop) -> Exit:
         def onward() -> Actions:
-            return _first_alive([self._unprotected(tree, tree.next_hop[hop.target])])
+            return self._first_alive([self._unprotected(tree, tree.next_hop[hop.target])])
 
         return self._towards(tree, "unprotected", hop, onward)
 
@@ -154,7 +157,7 @@ class Chains:
         actions: Actions = ()
         for hop in self._branches[switch]:
             if branch is None or hop.id != branch.id ^ 1:
-                actions += _first_alive([self._spread(hop, hop), *self._bypass(hop)], arrival)
+                actions += self._first_alive([self._spread(hop, hop), *self._bypass(hop)], arrival)
         return actions
 
     def _spread(self, branch: Hop, arrival: Hop) -> Exit:
@@ -179,5 +182,5 @@ class Chains:
         *hops, last = around.walk(branch.origin)
         way = self._spread(branch, last)
         for hop in reversed(hops):
-            way = (hop, self._labels.number_for(hop.target, _first_alive([way])))
+            way = (hop, self._labels.number_for(hop.target, self._first_alive([way])))
         return [way]

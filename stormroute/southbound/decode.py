@@ -13,7 +13,17 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as codec
 
 from stormroute.southbound import rules
-from stormroute.southbound.rules import Action, Actions, Bucket, Foreign, Group, Match, Rule
+from stormroute.southbound.rules import (
+    Action,
+    Actions,
+    Bucket,
+    Foreign,
+    Group,
+    Match,
+    Meter,
+    Rule,
+    Shared,
+)
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -30,8 +40,12 @@ class MalformedError(Exception):
     """A message is not what its type says."""
 
 
+class Features(NamedTuple):
+    dpid: int
+    tables: int
+
+
 class PacketIn(NamedTuple):
-    table: int
     port: int
     frame: bytes
 
@@ -48,9 +62,26 @@ def _checked(parse: Callable[_P, _T]) -> Callable[_P, _T]:
 
 
 @_checked
-def features(body: bytes) -> int:
-    """The switch's DPID."""
-    return int(struct.unpack("!Q16x", body)[0])
+def features(body: bytes) -> Features:
+    return Features(*struct.unpack("!Q4xB11x", body))
+
+
+@_checked
+def meter_features(body: bytes) -> range:
+    """The meter ids that we use: the upper half, to leave others theirs."""
+    most = min(struct.unpack_from("!I", body)[0], 2**16) if body else 0
+    return range(most // 2 + 1, most + 1)
+
+
+@_checked
+def meter_list(body: bytes, ours: range) -> dict[int, Shared]:
+    """Our meters, by id. `rule_list` finds their owners."""
+    meters: dict[int, Shared] = {}
+    for entry in _entries(body, length_at=0):
+        (number,) = struct.unpack_from("!4xI", entry)
+        if number in ours:
+            meters[number] = Meter(int.from_bytes(entry[12:16]), owner=number)
+    return meters
 
 
 @_checked
@@ -67,6 +98,12 @@ def port_list(body: bytes) -> dict[int, bool]:
         for number, config, state in _PORT.iter_unpack(body)
         if number <= rules.LAST_PHYSICAL_PORT
     }
+
+
+@_checked
+def port_speeds(body: bytes) -> dict[int, int]:
+    """Each port's present rate in bit/s, or 0 where the switch does not know it."""
+    return {number: kbps * 1000 for number, kbps in struct.iter_unpack("!I52xI4x", body)}
 
 
 @_checked
@@ -104,24 +141,24 @@ def packet_in(body: bytes) -> PacketIn:
     port = dict(match)["in_port"]
     if not isinstance(port, int):
         raise ValueError
-    return PacketIn(body[7], port, body[end + 2 :])
+    return PacketIn(port, body[end + 2 :])
 
 
 @_checked
-def flow_removed(body: bytes) -> rules.RuleKey | None:
-    """The key of one of our rules that timed out; None for any other removal."""
+def flow_removed(body: bytes) -> tuple[rules.RuleKey, bool] | None:
+    """The key of one of our rules, and whether it timed out. None if it was not ours."""
     cookie, priority, reason, table = struct.unpack_from("!QHBB", body)
-    if cookie & rules.COOKIE_MASK != rules.COOKIE or reason != ofp.OFPRR_IDLE_TIMEOUT:
+    if cookie & rules.COOKIE_MASK != rules.COOKIE:
         return None
-    return table, priority, _match(body, 40)[0]
+    return (table, priority, _match(body, 40)[0]), reason == ofp.OFPRR_IDLE_TIMEOUT
 
 
 @_checked
-def group_list(body: bytes) -> dict[int, Group]:
+def group_list(body: bytes) -> dict[int, Shared]:
     """Our groups, by id."""
     entries = {struct.unpack_from("!4xI", e)[0]: e for e in _entries(body, length_at=0)}
     kinds: dict[int, rules.GroupKind] = {ofp.OFPGT_FF: "failover", ofp.OFPGT_SELECT: "select"}
-    groups: dict[int, Group] = {}
+    groups: dict[int, Shared] = {}
     seen = set()
     # Select groups lead to failover groups, so they are read last.
     for number, entry in sorted(entries.items(), key=lambda item: item[1][2] == ofp.OFPGT_SELECT):
@@ -136,7 +173,8 @@ def group_list(body: bytes) -> dict[int, Group]:
 
 
 @_checked
-def rule_list(body: bytes, groups: Mapping[int, Group]) -> list[Rule]:
+def rule_list(body: bytes, shared: dict[int, Shared]) -> list[Rule]:
+    """Our rules. The meters in `shared` are given their owners on the way."""
     found = []
     for entry in _entries(body, length_at=0):
         table, priority, idle_timeout, cookie, _ = _FLOW.unpack_from(entry)
@@ -144,9 +182,12 @@ def rule_list(body: bytes, groups: Mapping[int, Group]) -> list[Rule]:
         actions: Actions = ()
         goto = None
         for instruction in _entries(entry[end:], length_at=2):
-            (kind,) = struct.unpack_from("!H", instruction)
+            kind, number = struct.unpack_from("!H2xI", instruction)
             if kind == ofp.OFPIT_APPLY_ACTIONS:
-                actions += _actions(instruction[8:], groups)
+                actions += _actions(instruction[8:], shared)
+            elif kind == ofp.OFPIT_METER and isinstance(meter := shared.get(number), Meter):
+                shared[number] = Meter(meter.kbps, cookie)
+                actions = (shared[number], *actions)
             elif kind == ofp.OFPIT_GOTO_TABLE:
                 goto = instruction[4]
             else:
@@ -175,16 +216,16 @@ def _match(data: bytes, start: int) -> tuple[Match, int]:
     return rules.match(**dict(codec.OFPMatch.parser(data[start:end], 0).items())), end
 
 
-def _bucket(data: bytes, groups: Mapping[int, Group]) -> Bucket:
+def _bucket(data: bytes, groups: Mapping[int, Shared]) -> Bucket:
     weight, watched = struct.unpack_from("!2xHI", data)
     return Bucket(_actions(data[16:], groups), None if watched == ofp.OFPP_ANY else watched, weight)
 
 
-def _actions(data: bytes, groups: Mapping[int, Group]) -> Actions:
+def _actions(data: bytes, groups: Mapping[int, Shared]) -> Actions:
     return tuple(_action(entry, groups) for entry in _entries(data, length_at=2))
 
 
-def _action(data: bytes, groups: Mapping[int, Group]) -> Action:
+def _action(data: bytes, groups: Mapping[int, Shared]) -> Action:
     kind, argument = struct.unpack_from("!H2xI", data)
     if kind == ofp.OFPAT_OUTPUT:
         return rules.Output(argument)

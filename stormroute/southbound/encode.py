@@ -8,14 +8,16 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as codec
 
 from stormroute.southbound import rules
-from stormroute.southbound.rules import Actions, Group, Rule
-from stormroute.southbound.tables import AddGroup, AddRule, Change, DeleteGroup
+from stormroute.southbound.rules import Actions, Group, Meter, Rule, Shared
+from stormroute.southbound.tables import AddRule, AddShared, Change, DeleteRule, DeleteShared
 
 # All that os-ken's messages need of a "datapath".
 _PROTOCOL = SimpleNamespace(ofproto=ofp, ofproto_parser=codec)
 _GROUP_TYPES = {"failover": ofp.OFPGT_FF, "select": ofp.OFPGT_SELECT}
 # Enough for Ethernet, a VLAN tag, IPv6 with an extension header, and the ports.
 _COPIED_BYTES = 128
+# Two full frames, without which a slow meter would pass nothing.
+_LEAST_BURST_KBIT = 25
 
 
 def _bytes(message: Any) -> bytes:
@@ -31,6 +33,8 @@ BARRIER_REQUEST = _bytes(codec.OFPBarrierRequest(_PROTOCOL))
 PORTS_REQUEST = _bytes(codec.OFPPortDescStatsRequest(_PROTOCOL))
 PORT_COUNTERS_REQUEST = _bytes(codec.OFPPortStatsRequest(_PROTOCOL, 0, ofp.OFPP_ANY))
 GROUPS_REQUEST = _bytes(codec.OFPGroupDescStatsRequest(_PROTOCOL))
+METER_FEATURES_REQUEST = _bytes(codec.OFPMeterFeaturesStatsRequest(_PROTOCOL))
+METERS_REQUEST = _bytes(codec.OFPMeterConfigStatsRequest(_PROTOCOL))
 RULES_REQUEST = _bytes(
     codec.OFPFlowStatsRequest(_PROTOCOL, cookie=rules.COOKIE, cookie_mask=rules.COOKIE_MASK)
 )
@@ -41,6 +45,10 @@ FLOW_COUNTERS_REQUEST = _bytes(
 )
 
 
+def claim_master(generation: int) -> bytes:
+    return _bytes(codec.OFPRoleRequest(_PROTOCOL, ofp.OFPCR_ROLE_MASTER, generation))
+
+
 def packet_out(port: int, frame: bytes) -> bytes:
     output = [codec.OFPActionOutput(port)]
     return _bytes(
@@ -48,13 +56,21 @@ def packet_out(port: int, frame: bytes) -> bytes:
     )
 
 
-def change(change: Change, group_ids: Mapping[Group, int]) -> bytes:
-    if isinstance(change, AddGroup):
-        return _add_group(change, group_ids)
-    if isinstance(change, DeleteGroup):
-        return _bytes(codec.OFPGroupMod(_PROTOCOL, ofp.OFPGC_DELETE, group_id=change.id))
-    if isinstance(change, AddRule):
-        return _add_rule(change.rule, group_ids)
+def change(change: Change, ids: Mapping[Shared, int]) -> bytes:
+    match change:
+        case AddShared(number, Group() as group):
+            return _add_group(number, group, ids)
+        case AddShared(number, Meter(kbps)):
+            band = codec.OFPMeterBandDrop(kbps, burst_size=max(_LEAST_BURST_KBIT, kbps // 10))
+            flags = ofp.OFPMF_KBPS | ofp.OFPMF_BURST
+            return _bytes(codec.OFPMeterMod(_PROTOCOL, ofp.OFPMC_ADD, flags, number, [band]))
+        case DeleteShared(number, Group()):
+            return _bytes(codec.OFPGroupMod(_PROTOCOL, ofp.OFPGC_DELETE, group_id=number))
+        case DeleteShared(number):
+            return _bytes(codec.OFPMeterMod(_PROTOCOL, ofp.OFPMC_DELETE, meter_id=number))
+        case AddRule(rule):
+            return _add_rule(rule, ids)
+    assert isinstance(change, DeleteRule)
     return _flow_mod(
         change.rule,
         command=ofp.OFPFC_DELETE_STRICT,
@@ -64,30 +80,30 @@ def change(change: Change, group_ids: Mapping[Group, int]) -> bytes:
     )
 
 
-def _add_group(change: AddGroup, group_ids: Mapping[Group, int]) -> bytes:
+def _add_group(number: int, group: Group, ids: Mapping[Shared, int]) -> bytes:
     buckets = [
         codec.OFPBucket(
             weight=bucket.weight,
             watch_port=ofp.OFPP_ANY if bucket.watch_port is None else bucket.watch_port,
-            actions=_actions(bucket.actions, group_ids),
+            actions=_actions(bucket.actions, ids),
         )
-        for bucket in change.group.buckets
+        for bucket in group.buckets
     ]
-    kind = _GROUP_TYPES[change.group.kind]
-    return _bytes(codec.OFPGroupMod(_PROTOCOL, ofp.OFPGC_ADD, kind, change.id, buckets))
+    kind = _GROUP_TYPES[group.kind]
+    return _bytes(codec.OFPGroupMod(_PROTOCOL, ofp.OFPGC_ADD, kind, number, buckets))
 
 
-def _add_rule(rule: Rule, group_ids: Mapping[Group, int]) -> bytes:
-    instructions = []
-    if rule.actions:
-        actions = _actions(rule.actions, group_ids)
+def _add_rule(rule: Rule, ids: Mapping[Shared, int]) -> bytes:
+    meters = (action for action in rule.actions if isinstance(action, Meter))
+    instructions = [codec.OFPInstructionMeter(ids[meter]) for meter in meters]
+    if actions := _actions(rule.actions, ids):
         instructions.append(codec.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
     if rule.goto is not None:
         instructions.append(codec.OFPInstructionGotoTable(rule.goto))
     return _flow_mod(
         rule,
         idle_timeout=rule.idle_timeout,
-        flags=ofp.OFPFF_SEND_FLOW_REM if rule.idle_timeout else 0,
+        flags=ofp.OFPFF_SEND_FLOW_REM,
         instructions=instructions,
     )
 
@@ -106,7 +122,7 @@ def _flow_mod(rule: Rule, **fields: Any) -> bytes:
     )
 
 
-def _actions(actions: Actions, group_ids: Mapping[Group, int]) -> list[Any]:
+def _actions(actions: Actions, ids: Mapping[Shared, int]) -> list[Any]:
     encoded = []
     for action in actions:
         match action:
@@ -119,5 +135,5 @@ def _actions(actions: Actions, group_ids: Mapping[Group, int]) -> list[Any]:
             case rules.PopTag():
                 encoded.append(codec.OFPActionPopVlan())
             case Group():
-                encoded.append(codec.OFPActionGroup(group_ids[action]))
+                encoded.append(codec.OFPActionGroup(ids[action]))
     return encoded

@@ -6,7 +6,7 @@ PORTS ─┬─ trunk ─► TRANSIT ───────────► next s
 A packet that is news to the controller is copied to it and forwarded all the same.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from ipaddress import ip_network
 
 from stormroute.model import probing
@@ -19,6 +19,7 @@ from stormroute.southbound.rules import (
     IN_PORT,
     Actions,
     FieldValue,
+    Match,
     Output,
     PopTag,
     Rule,
@@ -33,15 +34,21 @@ _OWN_PORT = 0xFFFFFFFE
 _MULTICAST = ("01:00:00:00:00:00", "01:00:00:00:00:00")
 _LINK_LOCAL_GROUPS = ("01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0")
 _SPANNING_TREE = "01:80:c2:00:00:00"
-_COPY: Actions = (Output(CONTROLLER),)
+COPY: Actions = (Output(CONTROLLER),)
 
 # Priorities in FLOWS. Nothing is 0, which other software uses for its table-miss rule.
-_NOT_A_FLOW = 60_000
-_FIRST_DEMAND = 50_000
+_NOT_A_FLOW = 30_000
+_FIRST_DEMAND = 25_000
 _BEST_EFFORT = 100
 
+LLDP_RULE = Rule(
+    Table.PORTS, 500, match(eth_src=probing.SOURCE_MAC, eth_dst=probing.LLDP_MAC), COPY
+)
 
-def fixed_rules(network: Network, switch: str, ports: Iterable[int]) -> Iterator[Rule]:
+
+def fixed_rules(
+    network: Network, switch: str, ports: Iterable[int], blocked: Collection[int]
+) -> Iterator[Rule]:
     """The rules that depend only on the network file and the switch's ports."""
     ends = (end for link in network.links.values() for end in link.ends)
     trunks = [end.number for end in ends if end.switch == switch]
@@ -50,34 +57,36 @@ def fixed_rules(network: Network, switch: str, ports: Iterable[int]) -> Iterator
 
     for port in trunks:
         yield Rule(Table.PORTS, 300, match(in_port=port), goto=Table.TRANSIT)
-    yield Rule(Table.PORTS, 300, match(in_port=_OWN_PORT))
-    yield Rule(Table.PORTS, 1, (), _COPY, Table.FLOWS)
+    for port in (*blocked, _OWN_PORT):
+        yield Rule(Table.PORTS, 400, match(in_port=port))
+    yield LLDP_RULE
 
     yield transit_rule(DELIVER, (PopTag(),))
-    yield Rule(Table.TRANSIT, 100, _probe_match(probing.CONTROL_MAC), _COPY)
+    yield Rule(Table.TRANSIT, 100, _probe_match(probing.CONTROL_MAC), COPY)
     yield Rule(Table.TRANSIT, 1, ())
     if probe:
         yield from _probe_port_rules(probe.port, trunks)
 
     # Like any bridge without spanning tree, pass BPDUs on, but not LLDP, LACP or pause frames.
-    yield Rule(Table.FLOWS, _NOT_A_FLOW + 2, match(eth_dst=_SPANNING_TREE), goto=Table.REMOTE)
-    yield Rule(Table.FLOWS, _NOT_A_FLOW + 1, match(eth_dst=_LINK_LOCAL_GROUPS))
+    yield Rule(Table.FLOWS, _NOT_A_FLOW + 4, match(eth_dst=_SPANNING_TREE), goto=Table.REMOTE)
+    yield Rule(Table.FLOWS, _NOT_A_FLOW + 2, match(eth_dst=_LINK_LOCAL_GROUPS))
     yield Rule(Table.FLOWS, _NOT_A_FLOW, match(eth_dst=_MULTICAST), goto=Table.REMOTE)
     yield Rule(Table.FLOWS, 1, (), goto=Table.REMOTE)
 
-    edge = tuple(Output(port) for port in sorted(set(ports) - reserved))
+    edge = tuple(Output(port) for port in sorted(set(ports) - reserved - set(blocked)))
     yield Rule(Table.LOCAL, 1, (), edge)
 
 
-def discovery_rules(network: Network) -> Iterator[Rule]:
-    """Copies the packets of flows that have no rule yet.
-
-    Each demand has its own, just under its flows, or a wider flow's rule would hide them.
-    """
+def discovery_rules(network: Network, discovering: bool) -> Iterator[Rule]:
+    """Copies the packets of hosts and flows that have no rule yet."""
+    yield Rule(Table.PORTS, 1, (), COPY if discovering else (), Table.FLOWS)
+    if not discovering:
+        return
+    # Each demand has its own, just under its flows, or a wider flow's rule would hide them.
     traps = [(_demand_priority(n) - 1, d.selector) for n, d in enumerate(network.demands)]
     for priority, selector in [*traps, (_BEST_EFFORT - 1, Selector())]:
         for fields in _ip_fields(selector):
-            yield Rule(Table.FLOWS, priority, match(**fields), _COPY, Table.REMOTE)
+            yield Rule(Table.FLOWS, priority, match(**fields), COPY, Table.REMOTE)
 
 
 def local_host_rules(mac: str, at: Port, timeout_s: float) -> Iterator[Rule]:
@@ -113,7 +122,7 @@ def _demand_priority(index: int) -> int:
     return _FIRST_DEMAND - 2 * index
 
 
-def _probe_match(mac: FieldValue) -> tuple[tuple[str, FieldValue], ...]:
+def _probe_match(mac: FieldValue) -> Match:
     # Hosts' frames cross a trunk only under a label, so an untagged one cannot be theirs.
     return match(vlan_vid=0, eth_type=probing.ETHERTYPE, eth_dst=mac)
 

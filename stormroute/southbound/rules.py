@@ -1,6 +1,7 @@
 """Rules and groups as plain values, so that what is wanted compares with what a switch has.
 
-A rule holds its groups by value. Group ids belong to one switch and appear only on the wire.
+A rule holds its groups and its meter by value. Their ids belong to one switch, and appear only
+on the wire.
 """
 
 from collections.abc import Iterable, Iterator
@@ -71,7 +72,16 @@ class Group(Struct, frozen=True, cache_hash=True):
     buckets: tuple[Bucket, ...]
 
 
-Action = Output | PushTag | PopTag | SetLabel | Group | Foreign
+class Meter(Struct, frozen=True):
+    """Drops what exceeds a rate. It holds its rule's cookie, so that no two flows share one."""
+
+    kbps: int
+    owner: int
+
+
+# What a switch keeps apart from the rules that use it.
+Shared = Group | Meter
+Action = Output | PushTag | PopTag | SetLabel | Shared | Foreign
 Actions = tuple[Action, ...]
 
 # Fields have their OpenFlow names, in alphabetical order. A pair is a value and its mask.
@@ -103,12 +113,13 @@ def flow_cookie(flow_id: str) -> int:
     return FLOW_COOKIE | int.from_bytes(blake2b(flow_id.encode(), digest_size=6).digest()) >> 1
 
 
-def groups_in(actions: Iterable[Action]) -> Iterator[Group]:
+def shared_in(actions: Iterable[Action]) -> Iterator[Shared]:
     """Each group after those that it uses, which is the order to add them in."""
     for action in actions:
         if isinstance(action, Group):
             for bucket in action.buckets:
-                yield from groups_in(bucket.actions)
+                yield from shared_in(bucket.actions)
+        if isinstance(action, Group | Meter):
             yield action
 
 

@@ -3,18 +3,48 @@
 import asyncio
 import logging
 import os
+import ssl
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
 
 from stormroute.model.errors import InputError
 from stormroute.southbound.decode import MalformedError
-from stormroute.southbound.session import Session, SessionError
+from stormroute.southbound.session import DeposedError, Session, SessionError
 
 log = logging.getLogger(__name__)
 
 _REPEAT_WARNING_S = 600.0
 _RIVAL_TIMEOUT_S = 2.0
+_MOST_CONNECTIONS = 800
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """Where switches connect. With `tls`, each must show a certificate that it trusts."""
+
+    host: str
+    port: int
+    tls: ssl.SSLContext | None = None
+
+
+def tls_context(certificate: Path, key: Path, authority: Path) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.verify_mode = ssl.CERT_REQUIRED
+    reading = f"{certificate} with {key}"
+    try:
+        context.load_cert_chain(certificate, key, password="")
+        reading = str(authority)
+        context.load_verify_locations(authority)
+    except OSError as error:
+        raise InputError(
+            f"cannot use {reading} for TLS: {error.strerror}. Give PEM files, "
+            "and the certificate's own key with no passphrase."
+        ) from None
+    return context
 
 
 class Warnings:
@@ -40,14 +70,18 @@ class Server:
         manage: Callable[[str, Session], Awaitable[None]],
     ) -> None:
         self.warnings = Warnings()
+        self.deposed = False
         self._name_of = name_of
         self._manage = manage
         self._managed: dict[str, tuple[Session, asyncio.Task[None]]] = {}
         self._connections: set[asyncio.Task[None]] = set()
         self._listener: asyncio.Server | None = None
+        self._tls: ssl.SSLContext | None = None
+        self._dpids: dict[Session, tuple[int, str | None]] = {}
 
-    async def listen(self, host: str, port: int) -> int:
+    async def listen(self, endpoint: Endpoint) -> int:
         """Returns the port, which the system chooses if it is given as 0."""
+        host, port, self._tls = endpoint.host, endpoint.port, endpoint.tls
         try:
             self._listener = await asyncio.start_server(self._accept, host, port)
         except OSError as error:
@@ -65,7 +99,20 @@ class Server:
             task.cancel()
         await asyncio.gather(*self._connections, return_exceptions=True)
 
+    def drop_renamed(self) -> None:
+        """Disconnects the switches that the network file now calls something else. They return."""
+        for session, (dpid, name) in self._dpids.items():
+            if self._name_of(dpid) != name:
+                session.close("is disconnected because the network file changed")
+
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._connections) >= _MOST_CONNECTIONS:
+            self.warnings.give(f"{_MOST_CONNECTIONS} connections are open, so more are refused")
+            writer.transport.abort()
+            return
+        if self._tls:
+            # Or the first bytes of the handshake would be read as plain text.
+            cast(asyncio.Transport, writer.transport).pause_reading()
         task = asyncio.create_task(self._serve(Session(reader, writer)))
         self._connections.add(task)
         task.add_done_callback(self._connections.discard)
@@ -76,11 +123,13 @@ class Server:
             f"{who} sent a malformed OpenFlow message ({problem}), which was ignored"
         )
         try:
-            await session.greet()
+            await session.greet(self._tls)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(session.listen())
-                dpid = await session.dpid()
-                if name := self._name_of(dpid):
+                dpid = (await session.features()).dpid
+                name = self._name_of(dpid)
+                self._dpids[session] = (dpid, name)
+                if name is not None:
                     who = f"switch {name}"
                     await self._take_charge(name, session)
                 else:
@@ -91,7 +140,10 @@ class Server:
                     )
         except* (SessionError, MalformedError) as errors:
             self._report(who, errors.exceptions[0])
+        except* DeposedError:
+            self.deposed = True
         finally:
+            self._dpids.pop(session, None)
             session.close()
 
     def _report(self, who: str, error: BaseException) -> None:

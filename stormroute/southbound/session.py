@@ -1,23 +1,30 @@
 """One OpenFlow 1.3 connection: framing, the handshake, and requests matched to their replies."""
 
 import asyncio
+import ssl
 import struct
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from stormroute.southbound import decode, encode
-from stormroute.southbound.rules import Group, Rule
-from stormroute.southbound.tables import Batch, Change
+from stormroute.southbound.rules import Rule, Shared, Table
+from stormroute.southbound.tables import Abilities, Batch, Change
 
 _HEADER = struct.Struct("!BBHI")
 _MULTIPART_HEADER = 8
 _REPLY_TIMEOUT_S = 10.0
 _LARGEST_REPLY = 64 << 20
+_LARGEST_UNREAD = 16 << 20
 _CHANGES_PER_BARRIER = 500
 _UNSOLICITED = (ofp.OFPT_PACKET_IN, ofp.OFPT_PORT_STATUS, ofp.OFPT_FLOW_REMOVED)
+_DEPOSED = (
+    struct.pack("!HH", ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE),
+    struct.pack("!HH", ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE),
+)
 
 
 class SessionError(Exception):
@@ -26,6 +33,10 @@ class SessionError(Exception):
 
 class RefusedError(SessionError):
     """The switch answered a request with an error. The connection may go on."""
+
+
+class DeposedError(Exception):
+    """Another agent has claimed a switch with a later generation."""
 
 
 @dataclass
@@ -57,13 +68,20 @@ class Session:
             if not request.done.done():
                 request.done.set_result(None)
 
-    async def greet(self) -> None:
-        self._send(encode.HELLO)
+    async def greet(self, tls: ssl.SSLContext | None) -> None:
         try:
             async with asyncio.timeout(_REPLY_TIMEOUT_S):
+                if tls:
+                    await self._writer.start_tls(tls)
+                self._send(encode.HELLO)
                 version, kind, _, _ = await self._receive()
         except TimeoutError:
             raise SessionError("never said hello; is it an OpenFlow switch?") from None
+        except OSError as error:
+            cause = getattr(error, "verify_message", None) or getattr(error, "reason", "it hung up")
+            raise SessionError(
+                f"failed the TLS handshake ({cause}); it needs a certificate signed by --tls-ca"
+            ) from None
         if kind != ofp.OFPT_HELLO:
             raise SessionError("sent a malformed OpenFlow message in place of a hello")
         if version < ofp.OFP_VERSION:
@@ -88,21 +106,45 @@ class Session:
             self.close(str(error))
             raise
 
-    async def dpid(self) -> int:
+    async def features(self) -> decode.Features:
         reply = await self._request(encode.FEATURES_REQUEST, ofp.OFPT_FEATURES_REPLY)
         return decode.features(reply.parts[0])
+
+    async def claim_master(self, generation: int) -> None:
+        """Raises `RefusedError` if the switch has no roles."""
+        await self._request(encode.claim_master(generation), ofp.OFPT_ROLE_REPLY)
 
     async def ports(self) -> dict[int, bool]:
         return decode.port_list(b"".join(await self._multipart(encode.PORTS_REQUEST)))
 
-    async def tables(self) -> tuple[list[Rule], dict[int, Group]]:
-        """Our rules and groups."""
-        groups = decode.group_list(b"".join(await self._multipart(encode.GROUPS_REQUEST)))
+    async def port_speeds(self) -> dict[int, int]:
+        return decode.port_speeds(b"".join(await self._multipart(encode.PORTS_REQUEST)))
+
+    async def abilities(self) -> Abilities:
+        """What the switch claims. It may turn out to have less."""
+        groups, meter_ids = False, range(0)
+        with suppress(RefusedError):
+            await self._multipart(encode.GROUPS_REQUEST)
+            groups = True
+        with suppress(RefusedError):
+            meter_ids = decode.meter_features(
+                (await self._multipart(encode.METER_FEATURES_REQUEST))[0]
+            )
+        return Abilities((await self.features()).tables >= len(Table), groups, meter_ids)
+
+    async def tables(self, abilities: Abilities) -> tuple[list[Rule], dict[int, Shared]]:
+        """Our rules, groups and meters."""
+        shared: dict[int, Shared] = {}
+        if abilities.groups:
+            shared |= decode.group_list(b"".join(await self._multipart(encode.GROUPS_REQUEST)))
+        if abilities.meter_ids:
+            body = b"".join(await self._multipart(encode.METERS_REQUEST))
+            shared |= decode.meter_list(body, abilities.meter_ids)
         rules = []
         for part in await self._multipart(encode.RULES_REQUEST):
-            rules += decode.rule_list(part, groups)
+            rules += decode.rule_list(part, shared)
             await asyncio.sleep(0)
-        return rules, groups
+        return rules, shared
 
     async def counters(self) -> tuple[dict[int, int], dict[int, int]]:
         """Bytes received by port, and bytes matched by flow cookie."""
@@ -125,7 +167,7 @@ class Session:
         for stage in batch.stages:
             for start in range(0, len(stage), _CHANGES_PER_BARRIER):
                 changes = stage[start : start + _CHANGES_PER_BARRIER]
-                sent = {self._send(encode.change(c, batch.group_ids)): c for c in changes}
+                sent = {self._send(encode.change(c, batch.ids)): c for c in changes}
                 self._unconfirmed = dict.fromkeys(sent)
                 await self._request(encode.BARRIER_REQUEST, ofp.OFPT_BARRIER_REPLY)
                 errors |= {sent[xid]: why for xid, why in self._unconfirmed.items() if why}
@@ -134,8 +176,10 @@ class Session:
     def _send(self, message: bytes, xid: int | None = None) -> int:
         if xid is None:
             xid = self._xid = self._xid % 0xFFFFFFFF + 1
-        if not self._writer.is_closing():
+        if not self._ended and not self._writer.is_closing():
             self._writer.write(message[:4] + xid.to_bytes(4) + message[8:])
+            if self._writer.transport.get_write_buffer_size() > _LARGEST_UNREAD:
+                self.close("stopped reading")
         return xid
 
     async def _receive(self) -> tuple[int, int, int, bytes]:
@@ -162,6 +206,8 @@ class Session:
             self.on_message(kind, body)
         elif kind > ofp.OFPT_METER_MOD:
             raise decode.MalformedError(f"unknown type {kind}")
+        elif kind == ofp.OFPT_ERROR and body[:4] in _DEPOSED:
+            raise DeposedError
         elif kind == ofp.OFPT_ERROR and xid in self._unconfirmed:
             # It counts as rejected even if the error turns out to be unreadable.
             self._unconfirmed[xid] = "an error"

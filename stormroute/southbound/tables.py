@@ -1,21 +1,28 @@
 """What one switch is known to hold, and the changes that would make it hold what is wanted."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from msgspec import Struct
 
-from stormroute.southbound.rules import GROUP_IDS, Group, Rule, RuleKey, groups_in
+from stormroute.southbound.rules import GROUP_IDS, Group, Meter, Rule, RuleKey, Shared, shared_in
 
 _RETRY_S = 10.0
 
 
-class AddGroup(Struct, frozen=True):
-    id: int
-    group: Group
+class Abilities(Struct, frozen=True):
+    tables: bool = True
+    groups: bool = True
+    meter_ids: range = range(0)
 
 
-class DeleteGroup(Struct, frozen=True):
+class AddShared(Struct, frozen=True):
     id: int
+    shared: Shared
+
+
+class DeleteShared(Struct, frozen=True):
+    id: int
+    shared: Shared
 
 
 class AddRule(Struct, frozen=True):
@@ -26,28 +33,40 @@ class DeleteRule(Struct, frozen=True):
     rule: Rule
 
 
-Change = AddGroup | AddRule | DeleteRule | DeleteGroup
+Change = AddShared | AddRule | DeleteRule | DeleteShared
 
 
 class Batch(Struct):
     """Changes in stages. A switch may reorder messages, so a barrier must follow each stage."""
 
     stages: list[list[Change]]
-    group_ids: dict[Group, int]
+    ids: dict[Shared, int]
 
 
 class Tables:
     """A rule counts as installed from the barrier after it, and as gone once its delete is sent."""
 
-    def __init__(self, rules: Iterable[Rule], groups: Mapping[int, Group]) -> None:
+    def __init__(
+        self, rules: Iterable[Rule], shared: Mapping[int, Shared], abilities: Abilities
+    ) -> None:
         self.rules = {rule.key: rule for rule in rules}
+        self.abilities = abilities
         self.in_flight: Batch | None = None
         self.rejected: dict[Rule, str] = {}
-        self._group_ids = {group: number for number, group in groups.items()}
+        self._ids = {item: number for number, item in shared.items()}
+        self._adding: list[Rule] = []
         self._retry_at = 0.0
 
     def holds(self, rule: Rule) -> bool:
         return self.rules.get(rule.key) == rule
+
+    def possible_rules(self) -> Iterator[Rule]:
+        """Those that it holds, and those on their way to it."""
+        yield from self.rules.values()
+        yield from self._adding
+
+    def forget(self, key: RuleKey) -> bool:
+        return self.rules.pop(key, None) is not None
 
     def retry_due(self, now: float) -> bool:
         """Whether to try again the rules that the switch rejected: a full table may have room."""
@@ -57,49 +76,66 @@ class Tables:
         return due
 
     def changes_for(self, wanted: Mapping[RuleKey, Rule]) -> Batch | None:
-        """Additions go before deletions, and groups are there for as long as their rules."""
-        added = [
-            rule
-            for key, rule in wanted.items()
-            if self.rules.get(key) != rule and rule not in self.rejected
-        ]
+        """Additions go before deletions, and groups and meters stay as long as their rules."""
         deleted = [self.rules.pop(key) for key in [k for k in self.rules if k not in wanted]]
-        group_ids = dict(self._group_ids)
-        taken = set(group_ids.values())
-        free = (number for number in GROUP_IDS if number not in taken)
-        simple: list[Change] = []
-        chained: list[Change] = []
-        for rule in added:
-            for group in groups_in(rule.actions):
-                if group not in group_ids:
-                    group_ids[group] = next(free)
-                    stage = chained if group.kind == "select" else simple
-                    stage.append(AddGroup(group_ids[group], group))
-        # A replaced rule's groups go in the next batch, once the switch has taken its successor.
-        used = {g for rule in (*self.rules.values(), *added) for g in groups_in(rule.actions)}
-        unused = [group for group in self._group_ids if group not in used]
-        # A switch refuses to delete a group that another still leads to.
-        led_to = {g for group in unused for b in group.buckets for g in groups_in(b.actions)}
+        new = (rule for key, rule in wanted.items() if self.rules.get(key) != rule)
+        # Later tables first, so that a new switch never passes a packet to an empty one.
+        added = sorted(
+            (rule for rule in new if rule not in self.rejected),
+            key=lambda rule: (-rule.table, -rule.priority),
+        )
+        ids = dict(self._ids)
+        simple, chained = self._number(added, ids)
+        self._adding = [rule for rule in added if rule not in self.rejected]
         stages: list[list[Change]] = [
             simple,
             chained,
-            # Later tables first, so that a new switch never passes a packet to an empty one.
-            [AddRule(rule) for rule in sorted(added, key=lambda r: (-r.table, -r.priority))],
+            [AddRule(rule) for rule in self._adding],
             [DeleteRule(rule) for rule in deleted],
-            [DeleteGroup(self._group_ids.pop(group)) for group in unused if group not in led_to],
+            self._release_unused(),
         ]
         if any(stages):
-            self.in_flight = Batch([stage for stage in stages if stage], group_ids)
+            self.in_flight = Batch([stage for stage in stages if stage], ids)
         return self.in_flight
 
     def confirm(self, now: float, errors: Mapping[Change, str]) -> None:
-        batch, self.in_flight = self.in_flight, None
+        batch, self.in_flight, self._adding = self.in_flight, None, []
         for stage in batch.stages if batch else ():
             for change in stage:
-                if isinstance(change, AddGroup) and change not in errors:
-                    self._group_ids[change.group] = change.id
+                if isinstance(change, AddShared) and change not in errors:
+                    self._ids[change.shared] = change.id
                 elif isinstance(change, AddRule) and change not in errors:
                     self.rules[change.rule.key] = change.rule
                 elif isinstance(change, AddRule):
                     self.rejected[change.rule] = errors[change]
                     self._retry_at = now + _RETRY_S
+
+    def _number(
+        self, rules: list[Rule], ids: dict[Shared, int]
+    ) -> tuple[list[Change], list[Change]]:
+        """Adds new groups and meters to `ids`. The second list's groups lead to the first's."""
+        taken = set(ids.values())
+        free_groups = (number for number in GROUP_IDS if number not in taken)
+        free_meters = (number for number in self.abilities.meter_ids if number not in taken)
+        simple: list[Change] = []
+        chained: list[Change] = []
+        for rule in rules:
+            for item in shared_in(rule.actions):
+                if item in ids:
+                    continue
+                number = next(free_meters if isinstance(item, Meter) else free_groups, None)
+                if number is None:
+                    self.rejected[rule] = f"it has no {type(item).__name__.lower()} left"
+                    break
+                ids[item] = number
+                leads_on = isinstance(item, Group) and item.kind == "select"
+                (chained if leads_on else simple).append(AddShared(number, item))
+        return simple, chained
+
+    def _release_unused(self) -> list[Change]:
+        """A replaced rule's groups go in the next batch, once the switch has its successor."""
+        used = {item for rule in self.possible_rules() for item in shared_in(rule.actions)}
+        unused = [item for item in self._ids if item not in used]
+        # A switch refuses to delete a group that another still leads to.
+        led_to = {inner for item in unused for inner in shared_in([item]) if inner is not item}
+        return [DeleteShared(self._ids.pop(item), item) for item in unused if item not in led_to]

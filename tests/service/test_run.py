@@ -45,7 +45,7 @@ def test_each_fault_gets_one_line_and_stops_nothing_else(service):
     for _ in range(3):
         a.send(wire.message(wire.PACKET_IN, b"short"))
         with closing(WireSwitch(service.port, 99)) as stranger:
-            assert wait_until(lambda: wire.FEATURES in stranger.received, 10)  # noqa: B023
+            assert wait_until(lambda: wire.FEATURES in stranger.received, 10)
             warned("dpid 99")
         for greeting in (b"GET / HTTP/1.1\r\n\r\n", wire.message(wire.HELLO, version=1)):
             with socket.create_connection(("127.0.0.1", service.port)) as peer:

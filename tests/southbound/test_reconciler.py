@@ -15,7 +15,8 @@ from stormroute.model.topology import Topology
 from stormroute.router.paths import PathFinder
 from stormroute.southbound.intent import Intent
 from stormroute.southbound.reconciler import Reconciler
-from stormroute.southbound.rules import Table
+from stormroute.southbound.rules import Meter, Table
+from stormroute.southbound.tables import Abilities
 from tests.support.flow_table import FakeFabric
 from tests.support.networks import build_network, connected_networks, triangle
 
@@ -44,10 +45,13 @@ def udp(source, destination, **fields):
 class Site:
     """A reconciler in charge of fake switches, with a host on port 1 of each."""
 
-    def __init__(self, network, seed=0):
+    def __init__(self, network, seed=0, lacking=None):
         self.network = network
         self.fabric = FakeFabric(network)
         self.random = random.Random(seed)
+        for switch in self.fabric.switches.values():
+            if lacking and self.random.random() < 0.7:
+                switch.abilities = Abilities(**{lacking: False})
         self.now = 0.0
         self.answers = []
         self.start(Intent())
@@ -63,7 +67,9 @@ class Site:
 
     def connect(self, name):
         switch = self.fabric.switches[name]
-        self.reconciler.on_read(name, switch.ports, list(switch.rules.values()), switch.groups)
+        self.reconciler.on_read(
+            name, switch.ports, list(switch.rules.values()), switch.shared, switch.abilities
+        )
 
     def learn_hosts(self):
         for name in self.network.switches:
@@ -75,13 +81,13 @@ class Site:
     def avoid(self, *links, unmanaged=()):
         self.apply(events.BaseChosen(self.now, links, tuple(unmanaged), WHY))
 
-    def steer(self, source, destination, *paths, selector=None, demand=None):
+    def steer(self, source, destination, *paths, selector=None, demand=None, **more):
         packet = udp(source, destination)
         selector = selector or Selector(packet["ipv4_src"], packet["ipv4_dst"], 17, 1000, 2000)
         packets = Packets(mac(source), mac(destination), selector, demand)
         flow = Flow(source + destination, source, destination, packets=packets)
         paths = tuple(path if isinstance(path, Path) else Path(tuple(path)) for path in paths)
-        self.apply(events.RouteChosen(self.now, flow, paths, WHY))
+        self.apply(events.RouteChosen(self.now, flow, paths, WHY, **more))
 
     def settle(self, after_each_change=lambda: None, seconds=8):
         """Switches take their changes one at a time, in any order that barriers allow."""
@@ -154,9 +160,9 @@ def spare_links(network, dead=()):
 
 
 @settings(max_examples=40)
-@given(connected_networks(), st.integers(0, 99))
-def test_any_one_link_may_fail_with_no_controller(network, seed):
-    site = Site(network, seed)
+@given(connected_networks(), st.integers(0, 99), st.sampled_from([None, None, "tables"]))
+def test_any_one_link_may_fail_with_no_controller(network, seed, lacking):
+    site = Site(network, seed, lacking)
     site.steer_at_random()
     site.settle()
     site.check_everyone_reaches_everyone()
@@ -216,9 +222,13 @@ def test_two_failures_never_loop_or_duplicate(network, seed):
 
 
 @settings(max_examples=15)
-@given(connected_networks(most=5), st.integers(0, 99), st.booleans())
-def test_a_restart_loses_nothing_in_whatever_order_switches_return(network, seed, remembers):
-    site = Site(network, seed)
+@given(
+    connected_networks(most=5), st.integers(0, 99), st.booleans(), st.sampled_from([None, "tables"])
+)
+def test_a_restart_loses_nothing_in_whatever_order_switches_return(
+    network, seed, remembers, lacking
+):
+    site = Site(network, seed, lacking)
     site.steer_at_random()
     site.settle()
     site.start(site.reconciler.intent if remembers else Intent(), without=network.switches)
@@ -231,7 +241,7 @@ def test_a_restart_loses_nothing_in_whatever_order_switches_return(network, seed
 
 def test_a_move_changes_the_path_and_then_leaves_nothing_behind():
     site = Site(build_network(["ab", "ac", "cd", "db", "cb"]))
-    before, groups = site.all_rules(), {n: dict(s.groups) for n, s in site.fabric.switches.items()}
+    before, groups = site.all_rules(), {n: dict(s.shared) for n, s in site.fabric.switches.items()}
     assert site.route("a", "b") == ["ab"]
     site.steer("a", "b", ["ac", "cd", "db"])
     site.settle()
@@ -241,7 +251,7 @@ def test_a_move_changes_the_path_and_then_leaves_nothing_behind():
     site.apply(events.RouteReleased(site.now, "ab", WHY))
     site.settle()
     assert site.all_rules() == before
-    assert {n: s.groups for n, s in site.fabric.switches.items()} == groups
+    assert {n: s.shared for n, s in site.fabric.switches.items()} == groups
 
 
 def test_the_old_path_stays_for_packets_still_on_it():
@@ -307,7 +317,7 @@ def test_split_and_backup_paths():
     assert site.route("a", "b", cut=["ab"], udp_src=0) == ["ad", "de", "eb"]
     site.apply(events.RouteReleased(site.now, "ab", WHY))
     site.settle()
-    assert all(group.kind == "failover" for group in site.fabric.switches["a"].groups.values())
+    assert all(group.kind == "failover" for group in site.fabric.switches["a"].shared.values())
 
 
 def test_a_full_table_is_reported_and_the_flow_keeps_a_working_path():
@@ -325,7 +335,7 @@ def test_a_rebooted_switch_gets_its_rules_back():
     site.settle()
     before = site.all_rules()
     site.fabric.switches["b"].rules.clear()
-    site.fabric.switches["b"].groups.clear()
+    site.fabric.switches["b"].shared.clear()
     site.connect("b")
     site.settle()
     assert site.all_rules() == before
@@ -369,3 +379,33 @@ def test_a_long_ring_compiles():
         reconciler.on_read(name, [1, 10, 11], [], {})
     batches, _ = reconciler.plan(0)
     assert batches.keys() == set(names)
+
+
+@settings(max_examples=12)
+@given(connected_networks(most=4), st.integers(0, 99), st.sampled_from(["tables", "groups"]))
+def test_lesser_switches_are_steered_and_replanned_all_the_same(network, seed, lacking):
+    site = Site(network, seed, lacking)
+    site.steer_at_random()
+    site.settle(site.check_everyone_reaches_everyone)
+    for routes in site.reconciler.intent.routes.values():
+        for route in routes.values():
+            assert site.route(*route.flow.id) == list(route.paths[0].links)
+    for cut in spare_links(network)[:1]:
+        site.avoid(cut)
+        site.steer_at_random([cut])
+        site.settle(site.check_everyone_reaches_everyone)
+        site.check_everyone_reaches_everyone(cut=[cut])
+
+
+def test_a_limit_is_a_meter_of_the_flows_own_for_as_long_as_it_lasts():
+    site = Site(triangle())
+
+    def meters():
+        shared = site.fabric.switches["a"].shared.values()
+        return sorted(meter.kbps for meter in shared if isinstance(meter, Meter))
+
+    for limits, expected in [((5e6, 5e6), [5000, 5000]), ((2e6, None), [2000]), ((None, None), [])]:
+        site.steer("a", "b", ["ac", "cb"], limit_bps=limits[0] and int(limits[0]))
+        site.steer("a", "c", limit_bps=limits[1] and int(limits[1]))
+        site.settle(site.check_everyone_reaches_everyone)
+        assert meters() == expected

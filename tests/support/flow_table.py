@@ -5,8 +5,8 @@ from ipaddress import ip_address
 
 from stormroute.model.network import Port
 from stormroute.southbound import rules
-from stormroute.southbound.rules import groups_in
-from stormroute.southbound.tables import AddGroup, AddRule, DeleteGroup, DeleteRule
+from stormroute.southbound.rules import shared_in
+from stormroute.southbound.tables import Abilities, AddRule, AddShared, DeleteRule, DeleteShared
 
 
 class LoopError(AssertionError):
@@ -33,31 +33,38 @@ class FakeSwitch:
     """As strict as a real one about groups: no rule without its group, and no group twice."""
 
     def __init__(self, ports):
+        self.abilities = Abilities(meter_ids=range(1, 100))
         self.ports = set(ports)
         self.rules = {}
-        self.groups = {}
+        self.shared = {}
         self.room = None
 
     def apply(self, change):
         """Returns an error, as a switch would, or None."""
         match change:
-            case AddGroup(number, group):
-                assert number not in self.groups
-                self._require(list(groups_in([group]))[:-1])
-                self.groups[number] = group
+            case AddShared(number, group):
+                assert number not in self.shared
+                assert self.abilities.groups or not isinstance(group, rules.Group)
+                self._require(list(shared_in([group]))[:-1])
+                self.shared[number] = group
             case AddRule(rule):
+                assert self.abilities.tables or (rule.table, rule.goto) == (0, None)
                 if rule.key not in self.rules and self.room is not None:
                     if not self.room:
                         return "table full"
                     self.room -= 1
-                self._require(groups_in(rule.actions))
+                self._require(shared_in(rule.actions))
                 self.rules[rule.key] = rule
             case DeleteRule(rule):
                 self.rules.pop(rule.key, None)
-            case DeleteGroup(number):
-                group = self.groups.pop(number)
+            case DeleteShared(number):
+                group = self.shared.pop(number)
                 users = [rule.actions for rule in self.rules.values()]
-                users += [b.actions for other in self.groups.values() for b in other.buckets]
+                users += [
+                    b.actions
+                    for other in self.shared.values()
+                    for b in getattr(other, "buckets", ())
+                ]
                 assert all(group not in actions for actions in users)
         return None
 
@@ -76,7 +83,7 @@ class FakeSwitch:
         return sent
 
     def _require(self, groups):
-        assert set(groups) <= set(self.groups.values())
+        assert set(groups) <= set(self.shared.values())
 
     def _act(self, actions, packet, dead_ports, sent):
         for action in actions:

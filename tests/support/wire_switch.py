@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 
 HELLO, ERROR, ECHO, FEATURES, PACKET_IN, FLOW_MOD, MULTIPART, BARRIER = 0, 1, 2, 5, 10, 14, 18, 20
-FLOW_STATS, PORT_STATS, PORT_DESC = 1, 4, 13
+FLOW_STATS, PORT_STATS, METER_FEATURES, PORT_DESC = 1, 4, 11, 13
 
 
 def message(kind, body=b"", xid=0, version=4):
@@ -26,6 +26,7 @@ class WireSwitch:
     def __init__(self, port, dpid, ports=(1, 10, 11), wrap=lambda plain: plain):
         self.dpid = dpid
         self.replies = {PORT_DESC: [struct.pack("!I60x", number) for number in ports]}
+        self.replies[METER_FEATURES] = [struct.pack("!I12x", 100)]
         self.received = []
         self.closed = threading.Event()
         self._socket = wrap(socket.create_connection(("127.0.0.1", port)))
