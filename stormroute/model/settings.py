@@ -36,6 +36,13 @@ class RenetSettings(Struct, frozen=True):
     flows_per_round: Count = 100
 
 
+class JointSettings(Struct, frozen=True):
+    paths: Annotated[int, Meta(ge=2, le=100)] = 8
+    # A move must add this much of one flow's satisfaction to the sum over all flows.
+    min_gain: Share = 0.03
+    steps: Annotated[int, Meta(ge=10_000, le=100_000_000)] = 200_000
+
+
 class BacarSettings(Struct, frozen=True):
     """The constants of the BACAR paper, which gives no number of `paths`."""
 
@@ -92,6 +99,7 @@ class Settings(Struct, frozen=True):
     host_timeout: Annotated[float, Meta(ge=1, le=65535, extra={"unit": "duration"})] = 300.0
     max_flows: Count = 10_000
     max_hosts: Count = 4_000
+    joint: JointSettings = JointSettings()
     renet: RenetSettings = RenetSettings()
     bacar: BacarSettings = BacarSettings()
     congestion_aware: CongestionAwareSettings = CongestionAwareSettings()

@@ -34,6 +34,8 @@ class FlowState(Struct):
     # Whether the policy has been asked about it. A small undeclared flow is only watched.
     placed: bool = False
     refused: bool = False
+    # Whether an operator chose its path, which no policy may then change.
+    pinned: bool = False
     limit_bps: int | None = None
     # What it is taken to put on its links: its expected rate until `settles_at`, then as measured.
     load_bps: int = 0
@@ -71,6 +73,9 @@ class View:
         self.topology = Topology(network)
         self.hops = self.topology.hops
         self.flows: dict[str, FlowState] = {}
+        # For a policy that keeps its own copy of the flows, and sets this to a dict: the ids of
+        # those that came, went or were rerouted since it last looked.
+        self.changed: dict[str, None] | None = None
         self.samples: list[LinkSample | None] = [None] * len(self.hops)
         self._finder = self._intact = PathFinder(self.topology)
         self._flows_over: list[set[str]] = [set() for _ in self.hops]
@@ -132,6 +137,7 @@ class View:
     def remove(self, state: FlowState) -> None:
         self._detach(state)
         del self.flows[state.flow.id]
+        self._note_change(state)
 
     @contextmanager
     def changing(self, state: FlowState) -> Iterator[None]:
@@ -151,7 +157,12 @@ class View:
                         self._booked[hop] += change
         state.load_bps = load_bps
 
+    def _note_change(self, state: FlowState) -> None:
+        if self.changed is not None:
+            self.changed[state.flow.id] = None
+
     def _attach(self, state: FlowState) -> None:
+        self._note_change(state)
         self._count_in(state, 1)
         for leg in state.legs:
             for hop in leg.hops:
