@@ -68,6 +68,7 @@ class TabrSettings(Struct, frozen=True):
     alpha: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
     kappa: Annotated[float, Meta(gt=0, le=10)] = 1.0
     backup: Literal["full", "single-failure"] = "full"
+    retry_interval: Seconds = 30.0
     recent_slots: Count = 12
     profile_days: Count = 7
     km_per_yearly_cut: Factor = 450.0

@@ -41,7 +41,9 @@ class Allocator:
 
     def allocate(self, rate_bps: int, without: Collection[int] = ()) -> Parts | None:
         """The cheapest way to carry a rate, split where it must be, avoiding some hops."""
-        room = [0 if hop in without else free for hop, free in enumerate(self.room)]
+        room = list(self.room)
+        for hop in without:
+            room[hop] = 0
         return self._least_cost_flow(room, rate_bps)
 
     def pair(self, rate_bps: int) -> Protected | None:
@@ -141,10 +143,12 @@ class Allocator:
             may_leave = bool(onward(topology, switch, self.source))
             for hop in topology.leaving[switch]:
                 n, target = hop.id, hop.target
+                if target in reached:
+                    continue
                 base = distance + potential[switch] - potential[target]
                 if flow[n ^ 1]:
                     heappush(frontier, (base - costs[n ^ 1], n ^ 1, -1, switch, target))
-                elif may_leave and flow[n] < room[n] and target not in reached:
+                elif may_leave and flow[n] < room[n]:
                     heappush(frontier, (base + costs[n], n, 1, switch, target))
         for switch, (nearer, *_) in reached.items():
             potential[switch] += nearer - distance

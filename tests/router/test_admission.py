@@ -41,7 +41,7 @@ def test_a_reservation_holds_while_its_flow_is_quiet_and_is_freed_when_it_ends(p
     site.wait(10)
     assert last(site, "late").refused and not last(site, "late").paths
     site.rates["f"] = 0
-    site.wait(20)
+    site.wait(45)
     assert last(site, "late").paths and not last(site, "late").refused
 
 

@@ -32,6 +32,7 @@ def hop_costs(
 class Tabr(Admission):
     class Memory(Admission.Memory):
         slot_bandwidth: list[int] | None = None
+        retry_at: float = 0.0
         forecast: Forecast = field(default_factory=Forecast)
 
     def bandwidth(self) -> list[int]:
@@ -56,7 +57,10 @@ class Tabr(Admission):
         )
         affected = largest_first(self.cramped(view.flows.values()))
         yield from self.ask_again(affected, "capacity", "its paths lack room in this slot")
-        yield from self.ask_again(largest_first(self.refused()), "timer", "it was refused before")
+        if view.now >= self.memory.retry_at:
+            self.memory.retry_at = view.now + settings.retry_interval
+            refused = largest_first(self.refused())
+            yield from self.ask_again(refused, "timer", "it was refused before")
 
     def admit(self, state: FlowState, needs: Needs, room: list[int]) -> Choice:
         """Algorithm 4."""
