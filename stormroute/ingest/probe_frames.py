@@ -11,6 +11,7 @@ from scapy.layers.l2 import Ether
 from scapy.packet import Raw
 
 from stormroute.model import probing
+from stormroute.model.queueing import FULL_FRAME_BITS
 
 _PAYLOAD_AT = 14
 _SMALLEST_PAYLOAD = 46
@@ -25,14 +26,17 @@ class ProbeFrames:
         # Frames from an earlier run, or from anyone else, lack this.
         self._token = os.urandom(8)
         self._templates: dict[str, bytes] = {}
+        # Random, so that a radio that compresses cannot make a train look faster.
+        self._padding = os.urandom(FULL_FRAME_BITS // 8 - _PAYLOAD_AT - _SMALLEST_PAYLOAD)
 
-    def build(self, destination_mac: str, serial: int) -> bytes:
+    def build(self, destination_mac: str, serial: int, full: bool = False) -> bytes:
         if destination_mac not in self._templates:
             ether = Ether(dst=destination_mac, src=probing.SOURCE_MAC, type=probing.ETHERTYPE)
             payload = Raw(self._token.ljust(_SMALLEST_PAYLOAD, b"\0"))
             self._templates[destination_mac] = bytes(ether / payload)
         template, at = self._templates[destination_mac], _PAYLOAD_AT + 8
-        return template[:at] + serial.to_bytes(8) + template[at + 8 :]
+        frame = template[:at] + serial.to_bytes(8) + template[at + 8 :]
+        return frame + self._padding if full else frame
 
     def serial_of(self, frame: bytes) -> int | None:
         payload = frame[_PAYLOAD_AT:]

@@ -1,94 +1,80 @@
-"""Measures each link's one-way delay, in both directions.
+"""Measures each link's one-way delay, in both directions, and keeps a lookout on each.
 
-A probe travels from here to one switch, over the link, and back from the other. Half of each
-switch's own round trip is taken off (RENET's equation 1). Between switches with probe ports all
-three trips are forwarded in the data plane. Otherwise they are OpenFlow messages, which pass
-through the switches' CPUs and are noisier.
+Half of each switch's own round trip is taken off a probe's trip (RENET's equation 1).
 """
 
 import asyncio
-import logging
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
-from itertools import count
-from typing import Protocol
 
+from stormroute.ingest.lookout import Lookout, Post
 from stormroute.ingest.periodic import every
-from stormroute.ingest.probe_frames import ProbeFrames, ProbeSocket
-from stormroute.model import probing
-from stormroute.model.events import LinksProbed, Observation, Probe
+from stormroute.ingest.probe_timing import Timing
+from stormroute.ingest.probe_trips import Switches, Trips
+from stormroute.model.events import (
+    CapacityChanged,
+    Event,
+    LinksProbed,
+    Measured,
+    Observation,
+    Probe,
+)
 from stormroute.model.network import Network, Port
 from stormroute.model.topology import Hop, hops_of
 
-log = logging.getLogger(__name__)
-
 # The share of an interval that a round waits for its probes.
 _PATIENCE = 0.9
-_MISSED_LOOPS_TO_WARN = 5
 _STAGGER_S = 0.002
 _ROUND_S = 0.05
 
 
-class Switches(Protocol):
-    def is_forwarding(self, switch: str) -> bool: ...
-
-    def send_frame(self, at: Port, frame: bytes) -> None: ...
-
-    async def echo(self, switch: str) -> float | None: ...
-
-
 class Prober:
-    def __init__(self, network: Network, switches: Switches) -> None:
+    def __init__(
+        self,
+        network: Network,
+        switches: Switches,
+        now: Callable[[], float],
+        publish: Callable[[Observation], None],
+    ) -> None:
         self._network = network
-        self._switches = switches
         self._hops = hops_of(network)
-        self._frames = ProbeFrames()
-        self._serials = count()
-        self._under_way: dict[int, tuple[Port | None, asyncio.Future[float]]] = {}
-        self._sockets: dict[str, ProbeSocket] = {}
-        self._missed_loops: dict[str, int] = {}
+        self._trips = Trips(network, switches)
+        self._post = Post(switches, self._trips, now, publish)
+        self._lookouts = {
+            (hop.link.name, hop.origin): Lookout(hop, self._post, network.settings.probe_interval)
+            for hop in self._hops
+        }
 
-    async def run(self, now: Callable[[], float], publish: Callable[[Observation], None]) -> None:
+    async def run(self) -> None:
         """Runs until cancelled."""
-        with ExitStack() as stack:
-            self._open_sockets(stack)
-            async for _ in every(self._network.settings.probe_interval):
-                if probes := await self._round():
-                    publish(LinksProbed(now(), probes))
+        with self._trips.probe_ports() as ported:
+            async with asyncio.TaskGroup() as tasks:
+                for lookout in self._lookouts.values():
+                    tasks.create_task(lookout.run())
+                async for _ in every(self._network.settings.probe_interval):
+                    if probes := await self._round(ported):
+                        self._post.publish(LinksProbed(self._post.now(), probes))
 
-    def on_frame(self, at: Port | None, frame: bytes, arrived_at: float | None = None) -> None:
-        """Takes a probe that a switch received at a port, or that came back to a probe socket."""
-        serial = self._frames.serial_of(frame)
-        if serial is not None and serial in self._under_way:
-            expected_at, arrival = self._under_way[serial]
-            if at == expected_at and not arrival.done():
-                arrival.set_result(arrived_at or time.monotonic())
+    def apply(self, event: Event) -> None:
+        """The lookouts learn from state events which links are busy, and which seem faded."""
+        if isinstance(event, Measured):
+            for sample in event.links:
+                if lookout := self._lookouts.get((sample.link, sample.origin)):
+                    lookout.on_sample(sample)
+        elif isinstance(event, CapacityChanged) and event.sensing == "fused":  # noqa: SIM102
+            if lookout := self._lookouts.get((event.link, event.origin)):
+                lookout.on_capacity(event.capacity_bps)
 
-    def _open_sockets(self, stack: ExitStack) -> None:
-        for switch in self._network.switches.values():
-            if switch.probe is None:
-                continue
-            try:
-                opened = ProbeSocket(
-                    switch.probe.interface, lambda frame, at: self.on_frame(None, frame, at)
-                )
-            except OSError as error:
-                log.warning(
-                    "cannot open probe interface %s (%s), so switch %s gets control-layer probes; "
-                    "check the name, and that the service has CAP_NET_RAW",
-                    *(switch.probe.interface, error.strerror, switch.name),
-                )
-            else:
-                self._sockets[switch.name] = stack.enter_context(closing(opened))
+    def on_frame(self, at: Port, frame: bytes) -> None:
+        self._trips.on_frame(at, frame)
 
-    async def _round(self) -> tuple[Probe, ...]:
+    async def _round(self, ported: list[str]) -> tuple[Probe, ...]:
         deadline = time.monotonic() + _PATIENCE * self._network.settings.probe_interval
-        ready = set(filter(self._switches.is_forwarding, self._network.switches))
+        ready = set(filter(self._post.switches.is_forwarding, self._network.switches))
         links = []
         async with asyncio.TaskGroup() as tasks:
-            for name in self._sockets.keys() & ready:
-                tasks.create_task(self._check_probe_port(name, deadline))
+            for name in ready.intersection(ported):
+                tasks.create_task(self._trips.check_probe_port(name, deadline))
             for there, back in zip(self._hops[::2], self._hops[1::2], strict=True):
                 if {there.origin, there.target} <= ready:
                     links.append(tasks.create_task(self._probe_link(there, back, deadline)))
@@ -98,65 +84,23 @@ class Prober:
 
     async def _probe_link(self, there: Hop, back: Hop, deadline: float) -> list[Probe]:
         """All four trips start together, so that a stall at either end cancels out."""
-        by_data = self._missed_loops.get(there.origin) == self._missed_loops.get(back.origin) == 0
-        own_trip = self._loop if by_data else self._echo
-        *trips, near, far = await asyncio.gather(
-            self._cross(there, by_data, deadline),
-            self._cross(back, by_data, deadline),
-            own_trip(there.origin, deadline),
-            own_trip(back.origin, deadline),
+        trips, by_data = self._trips, self._trips.by_data(there)
+        there_s, back_s, near_s, far_s = await asyncio.gather(
+            trips.across(there, by_data, deadline),
+            trips.across(back, by_data, deadline),
+            trips.to_switch(there.origin, by_data, deadline),
+            trips.to_switch(back.origin, by_data, deadline),
         )
         # If a switch itself did not answer, the link is not to blame.
-        if near is None or far is None:
+        if near_s is None or far_s is None:
             return []
-        delays = [None if trip is None else round(trip - (near + far) / 2, 6) for trip in trips]
-        return [
-            Probe(hop.link.name, hop.origin, delay_s)
-            for hop, delay_s in zip((there, back), delays, strict=True)
-        ]
-
-    async def _echo(self, switch: str, deadline: float) -> float | None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout_at(deadline):
-                return await self._switches.echo(switch)
-        return None
-
-    async def _loop(self, switch: str, deadline: float) -> float | None:
-        return await self._trip(self._sockets[switch].send, probing.LOOP_MAC, None, deadline)
-
-    async def _check_probe_port(self, switch: str, deadline: float) -> None:
-        trip = await self._loop(switch, deadline)
-        missed = 0 if trip is not None else self._missed_loops.get(switch, 0) + 1
-        self._missed_loops[switch] = missed
-        if missed == _MISSED_LOOPS_TO_WARN:
-            log.warning(
-                "nothing comes back from the probe port of switch %s, so it gets control-layer "
-                "probes; check the cable, and its `probe` in the network file",
-                switch,
-            )
-
-    async def _cross(self, hop: Hop, by_data: bool, deadline: float) -> float | None:
-        if by_data:
-            mac = probing.crossing_mac(hop.out_port)
-            return await self._trip(self._sockets[hop.origin].send, mac, None, deadline)
-        near, far = Port(hop.origin, hop.out_port), Port(hop.target, hop.in_port)
-        return await self._trip(
-            lambda frame: self._switches.send_frame(near, frame), probing.CONTROL_MAC, far, deadline
-        )
-
-    async def _trip(
-        self, send: Callable[[bytes], None], mac: str, back_at: Port | None, deadline: float
-    ) -> float | None:
-        serial = next(self._serials)
-        arrival: asyncio.Future[float] = asyncio.get_running_loop().create_future()
-        self._under_way[serial] = (back_at, arrival)
-        frame = self._frames.build(mac, serial)
-        sent_at = time.monotonic()
-        send(frame)
-        try:
-            async with asyncio.timeout_at(deadline):
-                return await arrival - sent_at
-        except TimeoutError:
-            return None
-        finally:
-            del self._under_way[serial]
+        probes = []
+        for hop, timing in (
+            (there, Timing(by_data, there_s, near_s, far_s)),
+            (back, Timing(by_data, back_s, far_s, near_s)),
+        ):
+            self._lookouts[hop.link.name, hop.origin].on_regular_probe(timing)
+            trip_s = timing.trip_s
+            delay_s = None if trip_s is None else round(trip_s - (near_s + far_s) / 2, 6)
+            probes.append(Probe(hop.link.name, hop.origin, delay_s))
+        return probes

@@ -9,6 +9,8 @@ LLDP_MAC = "01:80:c2:00:00:0e"
 CONTROL_MAC = "02:52:00:00:00:01"
 # The switch sends it straight back to its probe port.
 LOOP_MAC = "02:52:00:00:00:02"
+# Makes up a packet train. It matches no rule, so the switch at the far end drops it.
+FILLER_MAC = "02:52:00:00:00:03"
 # Crosses a link, then leaves by the far switch's probe port.
 CROSSING_MACS = ("02:53:00:00:00:00", "ff:ff:00:00:00:00")
 

@@ -34,6 +34,13 @@ class Delays(Struct):
     def arriving(self) -> bool:
         return len(self.recent) >= 2 and _LOST not in self.recent[-2:]
 
+    def least_wait_s(self, way_back: "Delays") -> float:
+        """How long even the quickest of the latest probes queued."""
+        if len(self.recent) < WINDOW or self.least_s is None:
+            return 0.0
+        idle_s = min(self.least_s, inf if way_back.least_s is None else way_back.least_s)
+        return min(self.recent) - idle_s
+
     def close_interval(
         self, base_s: float | None, way_back: "Delays", settings: RenetSettings
     ) -> tuple[float | None, bool]:

@@ -1,37 +1,206 @@
-"""One capacity for one direction of a link, from whatever is known about it."""
+"""One capacity for one direction of a link, from whatever is known about it.
+
+The radio's word stands, or the file's if there is no radio, until a measurement contradicts it.
+docs/sensing.md gives the rules in prose.
+"""
+
+from statistics import median
 
 from msgspec import Struct
 
-from stormroute.model.events import Source
-from stormroute.processors.damping import Damper
+from stormroute.model import queueing
+from stormroute.model.events import QueueWatched, Source, TrainTimed
+from stormroute.processors.readings import Reading
 
-_CONFIDENCE: dict[Source, float] = {"fixed": 0.5, "snmp": 0.95, "signal": 0.8, "delay": 0.8}
-_CAUSES: dict[Source, str] = {
-    "fixed": "nothing says that it is faded",
-    "snmp": "the radio reported it",
-    "signal": "the signal level implies it",
-    "delay": "probes queued at that throughput",
+# A measurement or a silent radio's last word holds this long, unless something confirms it.
+LAPSE_S = 120.0
+# Within this share of each other, two figures agree. Framing alone takes up to a tenth.
+_AGREES = 0.85
+# The shares of the estimate below and above which a measurement changes it.
+_FALL, _RISE = 0.8, 1.05
+# No busy CPU was seen to hold up every probe of a look for this long.
+_UNMISTAKABLE_S = 0.05
+_SECOND_LOOK_S = 3.0
+_PROBES_TO_REVIVE = 2
+
+_DOUBTFUL = 0.4
+_SOURCES: dict[Source, tuple[float, str]] = {
+    "snmp": (0.95, "the radio reported it"),
+    "loss": (0.9, "neither probes nor traffic cross it"),
+    "signal": (0.8, "the signal level implies it"),
+    "delay": (0.8, "probes queued at that throughput"),
+    "train": (0.7, "packet trains crossed at that rate"),
+    "throughput": (0.6, "it carried that much"),
+    "fixed": (0.5, "nothing says that it is faded"),
 }
 
 
+class Measurement(Struct):
+    capacity_bps: int
+    source: Source
+    confirmed_at: float
+    # What the radio or the file said when this contradicted it.
+    against_bps: int
+
+
 class Fusion(Struct):
-    """`offered_bps` is the best figure for what the link carries. Routing gets it damped."""
+    """`offered_bps` is the best figure for what the link carries, and `source` its origin."""
 
     clear_bps: int
     offered_bps: int
-    damper: Damper
     source: Source = "fixed"
-    known_at: float | None = None
+    # When `offered_bps` last jumped. Whatever was measured across that moment is a blend.
+    jumped_at: float = 0.0
+    reading: Reading | None = None
+    measured: Measurement | None = None
+    dead_at: float | None = None
+    probes_since_death: int = 0
+    # Of the last two statistics intervals, since the latest may already hold part of a fade.
+    carried_bps: tuple[int, int] = (0, 0)
+    was_queued: bool = False
+    suspected_at: float | None = None
+    slow_counters: bool = False
+    # The latest trains' rates, and whether the link slowed each.
+    trains: list[tuple[int, bool]] = []
 
-    def on_radio(self, now: float, bps: int, source: Source) -> None:
-        self.offered_bps, self.source, self.known_at = bps, source, now
-
-    def settle(self, now: float) -> str | None:
-        """The cause, if the capacity for routing has changed."""
-        changed = self.damper.follow(now, self.offered_bps, self.clear_bps)
-        return _CAUSES[self.source] if changed else None
+    @property
+    def cause(self) -> str:
+        return _SOURCES[self.source][1]
 
     def standing(self, now: float) -> tuple[float | None, float]:
         """The age of `offered_bps`, and the confidence in it."""
-        age_s = None if self.known_at is None else round(now - self.known_at, 1)
-        return age_s, _CONFIDENCE[self.source]
+        confidence = _SOURCES[self.source][0]
+        if self.dead_at is not None:
+            return round(now - self.dead_at, 1), confidence
+        if self.measured:
+            age_s = now - self.measured.confirmed_at
+            return round(age_s, 1), round(confidence * (1 - min(1, age_s / LAPSE_S) / 2), 2)
+        if self.reading:
+            doubtful = self.reading.doubtful(now, self.clear_bps)
+            return round(now - self.reading.read_at, 1), _DOUBTFUL if doubtful else confidence
+        return None, confidence
+
+    def on_radio(self, now: float, reading: Reading | None) -> None:
+        """None is a report that makes no sense."""
+        last = self.reading
+        if reading is None:
+            self.on_silence()
+            return
+        if last and (last.capacity_bps, last.rsl_dbm) == (reading.capacity_bps, reading.rsl_dbm):
+            reading.same_since = last.same_since
+        self.reading = reading
+        if self.measured and _outdates(reading.capacity_bps, self.measured):
+            self.measured = None
+        self._conclude(now)
+
+    def on_silence(self) -> None:
+        if self.reading:
+            self.reading.answering = False
+
+    def on_interval(self, now: float, began_at: float, throughput_bps: int, wait_s: float) -> None:
+        """A statistics interval, and the least that its probes waited in a queue."""
+        queued = wait_s > 0 and queueing.is_queue(wait_s, throughput_bps)
+        stood, self.was_queued = queued and self.was_queued, queued
+        self.carried_bps = self.carried_bps[1], throughput_bps
+        if began_at >= self.jumped_at and throughput_bps >= queueing.IDLE_BPS:
+            if self.offered_bps < self.clear_bps and throughput_bps > _RISE * self.offered_bps:
+                self._measure(now, throughput_bps, "throughput")
+            elif stood and throughput_bps < _FALL * self.offered_bps:
+                self._measure(now, throughput_bps, "delay")
+            elif self.measured and throughput_bps >= _FALL * self.offered_bps:
+                self.measured.confirmed_at = now
+        if self.measured and now - self.measured.confirmed_at >= LAPSE_S:
+            self.measured = None
+            self._conclude(now)
+        reading = self.reading
+        if reading and not reading.answering and now - reading.read_at >= LAPSE_S:
+            self.reading = None
+            self._conclude(now)
+
+    def on_look(self, look: QueueWatched) -> None:
+        now, rates = look.at, look.rates_bps
+        waits = [wait_s for wait_s in look.waits_s if wait_s is not None]
+        if not rates or now - look.seconds < self.jumped_at:
+            return
+        if waits and not min(rates):
+            # Frames arrived and were not counted, so this switch updates its counters rarely.
+            self.slow_counters = True
+        elif max(rates) < queueing.IDLE_BPS:
+            if not waits and not self.slow_counters:
+                self.dead_at, self.probes_since_death = now, 0
+                self._conclude(now)
+        elif min(rates) and max(rates) < queueing.STEEP * self.offered_bps:
+            self._on_slow_queue(now, round(median(rates)), min(waits, default=_UNMISTAKABLE_S))
+
+    def on_probe(self, now: float, arrived: bool) -> None:
+        """Needed only while the link is taken for dead."""
+        self.probes_since_death = self.probes_since_death + 1 if arrived else 0
+        if self.probes_since_death >= _PROBES_TO_REVIVE:
+            self.revive(now)
+
+    def revive(self, now: float) -> None:
+        self.dead_at = None
+        self._conclude(now)
+
+    def on_train(self, train: TrainTimed) -> None:
+        """Noise can only make a train look slower, so two prove a rise and a fall needs three."""
+        now, believed = train.at, self.offered_bps
+        trusted = self.reading and not self.reading.doubtful(now, self.clear_bps)
+        if self.dead_at is not None or not (self.measured or (self.reading and not trusted)):
+            return
+        self.trains = trains = [*self.trains[-2:], (train.rate_bps, train.slowed)]
+        rates = [bps for bps, _ in trains]
+        if len(trains) >= 2 and min(rates[-2:]) > _RISE * believed:
+            self._measure(now, min(rates[-2:]), "train")
+            self.trains = trains[-1:]
+        elif [slowed for _, slowed in trains] == [True] * 3 and max(rates) < _FALL * believed:
+            self._measure(now, max(rates), "train")
+        elif train.slowed and _FALL * believed <= train.rate_bps <= believed / _FALL:
+            if self.measured:
+                self.measured.confirmed_at = now
+            elif self.reading and not self.reading.answering:
+                self.measured = Measurement(believed, "train", now, believed)
+                self._conclude(now)
+
+    def _on_slow_queue(self, now: float, rate_bps: int, wait_s: float) -> None:
+        """A busy CPU can fake a short queue, but not that and a fall in throughput together."""
+        if not queueing.is_queue(wait_s, rate_bps):
+            return
+        fell = rate_bps < queueing.STEEP * max(self.carried_bps)
+        again = self.suspected_at is not None and now - self.suspected_at < _SECOND_LOOK_S
+        self.suspected_at = now
+        if fell or again or wait_s >= _UNMISTAKABLE_S:
+            self._measure(now, rate_bps, "delay")
+
+    def _measure(self, now: float, bps: int, source: Source) -> None:
+        stated_bps = self.reading.capacity_bps if self.reading else self.clear_bps
+        bps = self.clear_bps if bps >= _AGREES * self.clear_bps else bps
+        # Throughput is no estimate: a link that carried more than is stated can carry more.
+        agrees = _agree(bps, stated_bps) and bps <= _RISE * stated_bps
+        self.measured = None if agrees else Measurement(bps, source, now, stated_bps)
+        self.dead_at, self.suspected_at = None, None
+        self._conclude(now)
+
+    def _conclude(self, now: float) -> None:
+        before = self.offered_bps
+        known = self.measured or self.reading
+        if self.dead_at is not None and (known is None or known.capacity_bps):
+            self.offered_bps, self.source = 0, "loss"
+        elif known:
+            self.offered_bps, self.source = known.capacity_bps, known.source
+        else:
+            self.offered_bps, self.source = self.clear_bps, "fixed"
+        if self.offered_bps < before or not _agree(before, self.offered_bps):
+            self.jumped_at, self.trains = now, []
+
+
+def _agree(one_bps: int, other_bps: int) -> bool:
+    return min(one_bps, other_bps) >= _AGREES * max(one_bps, other_bps)
+
+
+def _outdates(radio_bps: int, measured: Measurement) -> bool:
+    """Whether a radio that was found to be wrong has said something new."""
+    if _agree(radio_bps, measured.against_bps):
+        return False
+    # A radio that falls, but not yet to what was measured, only says that the fade goes on.
+    return radio_bps > measured.against_bps or _AGREES * radio_bps <= measured.capacity_bps

@@ -1,25 +1,25 @@
-"""RENET's link store: throughput, delay, liveness and capacity for each direction of each link."""
+"""The link store: throughput, delay, liveness and capacity for each direction of each link."""
 
 from msgspec import Struct, field
 
 from stormroute.model import events
-from stormroute.model.events import CapacityChanged, LinkSample, LinkStatus, Sensing, Source, State
+from stormroute.model.events import CapacityChanged, LinkSample, LinkStatus, Sensing, State
 from stormroute.model.network import Link, Network
+from stormroute.model.queueing import IDLE_BPS
 from stormroute.model.topology import Hop, hops_of
 from stormroute.processors.counter import Counter
 from stormroute.processors.damping import Damper
 from stormroute.processors.delay import Delays
 from stormroute.processors.estimate import Estimate
 from stormroute.processors.fusion import Fusion
-
-# Below this a port hears only its own radio's chatter, and no queue can be our traffic's.
-IDLE_BPS = 20_000
+from stormroute.processors.readings import reading_of
 
 
 class Direction(Struct):
     by_snmp: Estimate
     by_delay: Estimate
     fused: Fusion
+    damper: Damper
     received: Counter = field(default_factory=Counter)
     delays: Delays = field(default_factory=Delays)
     radio_bps: int | None = None
@@ -38,7 +38,7 @@ class LinkRecord(Struct):
     def clear(cls, link: Link) -> "LinkRecord":
         def direction() -> Direction:
             bps = link.capacity_bps
-            return Direction(Estimate(bps, bps), Estimate(bps, bps), Fusion(bps, bps, Damper(bps)))
+            return Direction(Estimate(bps, bps), Estimate(bps, bps), Fusion(bps, bps), Damper(bps))
 
         return cls(link, (direction(), direction()))
 
@@ -77,7 +77,7 @@ class LinkStore:
             CapacityChanged(now, hop.link.name, hop.origin, "fused", bps, "it was estimated before")
             for sides in self._sides.values()
             for hop, direction in sides
-            if (bps := direction.fused.damper.capacity_bps) != hop.link.capacity_bps
+            if (bps := direction.damper.capacity_bps) != hop.link.capacity_bps
         )
         return down, faded + fused
 
@@ -91,6 +91,7 @@ class LinkStore:
             if port_up is not None and port_up != direction.port_up:
                 direction.port_up = port_up
                 for _, side in self._sides[hop.link.name]:
+                    side.fused.revive(now)
                     side.delays.recent.clear()
                     side.silent = False
                 cause = f"port {switch}:{hop.in_port} is {'up' if port_up else 'down'}"
@@ -104,12 +105,26 @@ class LinkStore:
             if direction is None:
                 continue
             direction.delays.add(probe.delay_s)
+            if direction.fused.dead_at is not None:
+                direction.fused.on_probe(event.at, probe.delay_s is not None)
+                changes += self._settle(event.at, probe.link)
             if direction.silent and direction.delays.arriving():
                 direction.silent = False
                 # Those lost while it was dead say nothing about its queue now.
                 direction.delays = Delays(least_s=direction.delays.least_s)
                 changes += self._status(event.at, probe.link, "probes cross it again")
         return changes
+
+    def on_finding(self, event: events.QueueWatched | events.TrainTimed) -> list[State]:
+        """Only the fused estimate uses these. RENET's trackers have no such instruments."""
+        direction = self._directions.get((event.link, event.origin))
+        if direction is None or not self.records[event.link].up:
+            return []
+        if isinstance(event, events.QueueWatched):
+            direction.fused.on_look(event)
+        else:
+            direction.fused.on_train(event)
+        return self._settle(event.at, event.link)
 
     def on_radio(self, event: events.RadioRead) -> list[State]:
         record = self.records.get(event.link)
@@ -127,28 +142,25 @@ class LinkStore:
             bps = next((bps for bps in choices if bps is not None), None)
             direction.radio_bps = None if bps is None else min(bps, record.link.capacity_bps)
             changes += self._track_radio(event.at, hop, direction)
-            if direction.radio_bps is not None:
-                by_level = event.up and reported[side] is None and by_signal is not None
-                source: Source = "signal" if by_level else "snmp"
-                direction.fused.on_radio(event.at, direction.radio_bps, source)
-                changes += _settle(event.at, hop, direction.fused)
-        return changes
+            direction.fused.on_radio(event.at, reading_of(event, record.link, side))
+        return changes + self._settle(event.at, event.link)
 
     def forget_radio(self, link: str) -> None:
         if record := self.records.get(link):
             record.rsl_dbm = None
             for direction in record.directions:
                 direction.radio_bps = None
+                direction.fused.on_silence()
 
     def on_tick(self, now: float) -> list[State]:
-        """Takes up readings that arrived during a quiet period."""
+        """Takes up readings that arrived during a quiet period, and rises that have stood."""
         changes: list[State] = []
         for sides in self._sides.values():
             for hop, direction in sides:
                 if direction.radio_bps not in (None, direction.by_snmp.capacity_bps):
                     changes += self._track_radio(now, hop, direction)
-                if direction.fused.damper.rising_since is not None:
-                    changes += _settle(now, hop, direction.fused)
+                if direction.damper.rising_since is not None:
+                    changes += _settle(now, hop, self.records[hop.link.name])
         return changes
 
     def on_poll(self, event: events.SwitchPolled) -> tuple[list[LinkSample], list[State]]:
@@ -157,16 +169,18 @@ class LinkStore:
         changes: list[State] = []
         for hop, direction in self._arriving.get(event.switch, ()):
             total = event.port_bytes.get(hop.in_port)
+            began_at = direction.received.read_at
             throughput = None if total is None else direction.received.rate(event.at, total)
             if throughput is not None:
-                samples.append(self._measure(event.at, hop, direction, throughput, changes))
+                samples.append(self._measure(event.at, began_at, hop, throughput, changes))
         return samples, changes
 
     def _measure(
-        self, now: float, hop: Hop, direction: Direction, throughput: int, changes: list[State]
+        self, now: float, began_at: float, hop: Hop, throughput: int, changes: list[State]
     ) -> LinkSample:
         link, renet = hop.link, self._settings.renet
         record = self.records[link.name]
+        direction = record.directions[hop.id & 1]
         way_back = record.directions[~hop.id & 1].delays
         delay_s, congested = direction.delays.close_interval(link.delay_s, way_back, renet)
         if throughput < IDLE_BPS:
@@ -187,16 +201,16 @@ class LinkStore:
             elif cause := estimate.track_delay(now, throughput, saturated, self._settings):
                 changes.append(_changed(now, hop, sensing, estimate, cause))
         fused = direction.fused
-        if direction.radio_bps is None:
-            bps = direction.by_delay.capacity_bps
-            fused.offered_bps, fused.source = bps, "delay" if bps < fused.clear_bps else "fixed"
-            changes += _settle(now, hop, fused)
+        wait_s = direction.delays.least_wait_s(way_back) if congested else 0.0
+        fused.on_interval(now, began_at, throughput, wait_s)
+        if fused.offered_bps != direction.damper.capacity_bps or direction.damper.rising_since:
+            changes += _settle(now, hop, record)
         return LinkSample(
             link.name,
             hop.origin,
             throughput,
             fused.offered_bps if record.up else 0,
-            fused.source,
+            fused.source if record.up or not fused.offered_bps else "loss",
             delay_s,
             round(direction.delays.loss, 4),
             congested,
@@ -216,17 +230,28 @@ class LinkStore:
         if up == record.up:
             return []
         record.up = up
-        return [LinkStatus(now, name, up, cause)]
+        # In this order it is the status, and not the capacity, that makes a router plan again.
+        status, capacities = LinkStatus(now, name, up, cause), self._settle(now, name, cause)
+        return [*capacities, status] if up else [status, *capacities]
+
+    def _settle(self, now: float, name: str, cause: str | None = None) -> list[State]:
+        record = self.records[name]
+        return [c for hop, _ in self._sides[name] for c in _settle(now, hop, record, cause)]
 
 
 def _estimates(direction: Direction) -> tuple[tuple[Sensing, Estimate], ...]:
     return ("snmp", direction.by_snmp), ("delay", direction.by_delay)
 
 
-def _settle(now: float, hop: Hop, fused: Fusion) -> list[State]:
-    cause = fused.settle(now)
-    bps = fused.damper.capacity_bps
-    return [CapacityChanged(now, hop.link.name, hop.origin, "fused", bps, cause)] if cause else []
+def _settle(now: float, hop: Hop, record: LinkRecord, cause: str | None = None) -> list[State]:
+    """Brings the capacity for routing up to date. A `cause` is that of a change of status."""
+    direction = record.directions[hop.id & 1]
+    fused, damper = direction.fused, direction.damper
+    offered_bps = fused.offered_bps if record.up else 0
+    if not damper.follow(now, offered_bps, fused.clear_bps, proved=cause is not None):
+        return []
+    why = cause or fused.cause
+    return [CapacityChanged(now, hop.link.name, hop.origin, "fused", damper.capacity_bps, why)]
 
 
 def _changed(

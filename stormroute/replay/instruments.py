@@ -11,9 +11,19 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stormroute.model.events import LinksProbed, Observation, Probe, RadioRead, SwitchPolled
+from stormroute.ingest.probe_budget import Allowance
+from stormroute.model.events import (
+    LinksProbed,
+    Observation,
+    Probe,
+    QueueWatched,
+    RadioRead,
+    SwitchPolled,
+    TrainTimed,
+)
 from stormroute.model.network import Network
-from stormroute.model.topology import hops_of
+from stormroute.model.queueing import FULL_FRAME_BITS, SHORTEST_QUEUE_S, STEEP
+from stormroute.model.topology import Hop, hops_of
 from stormroute.replay.agenda import INSTRUMENTS, Agenda
 from stormroute.replay.fluid import Fluid, Meter
 
@@ -31,6 +41,10 @@ STALL_CHANCE, STALL_S = 0.01, 0.005
 # The share of an interval that a round waits for its probes.
 _PATIENCE = 0.9
 _ROUNDS_DRAWN = 64
+# The processors believe any finding that has been made this often.
+_REPEATS = 3
+# A look lasts this long. On a busy link it ends about a second after the fade, as it does live.
+LOOK_S, _LOOK_AFTER_ROUND_S = 0.6, 0.5
 
 
 @dataclass(frozen=True)
@@ -93,6 +107,7 @@ class Probes:
         self._queue_bits = np.array([max(QUEUE_BITS, QUEUE_S * h.link.capacity_bps) for h in hops])
         self._noise = _noise(np.array([hop.link.loss for hop in hops]), seed)
         self._version, self._delays_s = -1, self._base_s
+        self._lookouts = Lookouts(bench, seed)
         interval_s = bench.network.settings.probe_interval
         self._patience_s = _PATIENCE * interval_s
         if hops:
@@ -102,18 +117,99 @@ class Probes:
         fluid = self._bench.fluid
         fluid.settle(self._bench.agenda.now)
         if fluid.version != self._version:
-            self._version, self._delays_s = fluid.version, self._base_s + self._queueing_s()
+            waits_s = self._queueing_s()
+            self._version, self._delays_s = fluid.version, self._base_s + waits_s
+            self._lookouts.on_change(waits_s)
         patience_s = self._patience_s
         delays_s = (self._delays_s + next(self._noise)).round(6).tolist()
         arrivals = [delay_s if delay_s <= patience_s else None for delay_s in delays_s]
         probes = tuple(map(Probe, self._links, self._origins, arrivals))
         self._bench.publish(LinksProbed(self._bench.stamp(), probes))
+        self._lookouts.on_round()
 
     def _queueing_s(self) -> NDArray[np.float64]:
         capacity = np.array(self._bench.fluid.capacity_bps)
         load = np.array(self._bench.fluid.offered_bps) / np.maximum(capacity, 1)
         queued_bits = self._queue_bits * np.exp(np.interp(load, _LOADS, _LOG_FILLS))
         return np.where(capacity > 0, queued_bits / np.maximum(capacity, 1), np.inf)
+
+
+@dataclass
+class _Watch:
+    hop: Hop
+    allowance: Allowance
+    told_bps: float
+    wait_s: float = 0.0
+    repeats: int = 0
+
+
+class Lookouts:
+    """Close looks at a standing queue, and packet trains on a direction that was found faded.
+
+    A radio that is polled every second tells of a fade first, so its link needs neither.
+    """
+
+    def __init__(self, bench: Bench, seed: int) -> None:
+        self._bench = bench
+        self._random = np.random.default_rng([seed, 1])
+        polled = bench.network.settings.radio_interval <= 1
+        self._hops = [h for h in hops_of(bench.network) if not (polled and h.link.radio)]
+        self._watches: dict[int, _Watch] = {}
+
+    def on_change(self, waits_s: NDArray[np.float64]) -> None:
+        bench = self._bench
+        for hop in self._hops:
+            clear_bps = hop.link.capacity_bps
+            if hop.id not in self._watches and bench.fluid.capacity_bps[hop.id] < clear_bps:
+                interval_s = bench.network.settings.probe_interval
+                allowance = Allowance(clear_bps, interval_s, bench.agenda.now)
+                self._watches[hop.id] = _Watch(hop, allowance, clear_bps)
+        for watch in self._watches.values():
+            watch.wait_s = float(waits_s[watch.hop.id])
+
+    def on_round(self) -> None:
+        agenda, capacities = self._bench.agenda, self._bench.fluid.capacity_bps
+        for watch in list(self._watches.values()):
+            capacity_bps, clear_bps = capacities[watch.hop.id], watch.hop.link.capacity_bps
+            if watch.wait_s >= SHORTEST_QUEUE_S and capacity_bps < STEEP * watch.told_bps:
+                look = partial(self._look, watch, capacity_bps)
+                agenda.at(agenda.now + _LOOK_AFTER_ROUND_S, INSTRUMENTS, look)
+            elif watch.told_bps == capacity_bps == clear_bps:
+                del self._watches[watch.hop.id]
+            elif capacity_bps and not watch.told_bps:
+                # Probes bring a dead link back. Trains go on until they have shown its rate.
+                watch.told_bps = min(capacity_bps, clear_bps - 1)
+            elif capacity_bps and watch.told_bps < clear_bps:
+                self._send_train(watch, capacity_bps)
+
+    def _look(self, watch: _Watch, capacity_bps: float) -> None:
+        bench, hop = self._bench, watch.hop
+        bench.fluid.settle(bench.agenda.now)
+        full = bench.fluid.carried[hop.id].rate >= 0.99 * capacity_bps
+        if full and bench.fluid.capacity_bps[hop.id] == capacity_bps:
+            wait_s = round(watch.wait_s, 4) if watch.wait_s < LOOK_S / 3 else None
+            rates, waits = (round(capacity_bps),) * 3, (wait_s,) * 4
+            self._tell(watch, capacity_bps)
+            bench.publish(
+                QueueWatched(bench.stamp(), hop.link.name, hop.origin, LOOK_S, rates, waits)
+            )
+
+    def _send_train(self, watch: _Watch, capacity_bps: float) -> None:
+        bench, hop = self._bench, watch.hop
+        if watch.wait_s >= SHORTEST_QUEUE_S:
+            watch.told_bps = capacity_bps
+        elif frames := watch.allowance.take_train(bench.agenda.now):
+            bits = (frames - 1) * FULL_FRAME_BITS
+            late_s = watch.wait_s + abs(self._random.normal(0, JITTER_S))
+            self._tell(watch, capacity_bps)
+            rate_bps = round(bits / (bits / capacity_bps + late_s))
+            bench.publish(TrainTimed(bench.stamp(), hop.link.name, hop.origin, rate_bps, True))
+
+    def _tell(self, watch: _Watch, capacity_bps: float) -> None:
+        watch.allowance.set_capacity(self._bench.agenda.now, round(capacity_bps))
+        watch.repeats = 0 if capacity_bps == watch.told_bps else watch.repeats + 1
+        if watch.repeats >= _REPEATS or not capacity_bps:
+            watch.told_bps, watch.repeats = capacity_bps, 0
 
 
 def _noise(loss: NDArray[np.float64], seed: int) -> Iterator[NDArray[np.float64]]:
