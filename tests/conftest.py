@@ -12,6 +12,22 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# Taken out of the environment, or every command that a test runs would use them.
+SERVICES = {name: os.environ.pop(name, None) for name in ("STORMROUTE_KAFKA", "STORMROUTE_INFLUX")}
+
+
+def _service(name):
+    return SERVICES[name] or pytest.skip(f"needs {name}, as `infra/dev-services up` prints it")
+
+
+@pytest.fixture(scope="session")
+def kafka_address():
+    return _service("STORMROUTE_KAFKA")
+
+
+@pytest.fixture(scope="session")
+def influx_url():
+    return _service("STORMROUTE_INFLUX")
 
 
 @pytest.fixture(scope="session")
