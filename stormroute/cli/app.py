@@ -11,6 +11,7 @@ from stormroute.cli.check import check
 from stormroute.cli.convert import convert
 from stormroute.cli.demo import demo
 from stormroute.cli.discover import discover
+from stormroute.cli.experiment import experiment
 from stormroute.cli.lab import lab
 from stormroute.cli.path import path
 from stormroute.cli.radio import radio
@@ -30,6 +31,7 @@ app.command()(radio)
 app.command()(lab)
 app.command()(replay)
 app.command()(path)
+app.command()(experiment)
 app.command()(convert)
 app.command()(discover)
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from msgspec import Struct
 
 
@@ -78,8 +79,13 @@ def table_of(measure: Measure, by_series: dict[str, list[Estimate]]) -> list[lis
 
 
 def _estimate(x: float, values: Sequence[float]) -> Estimate:
-    from scipy.special import stdtrit
-
     mean, count = statistics.fmean(values), len(values)
-    margin = float(stdtrit(count - 1, 0.975)) * statistics.stdev(values) / math.sqrt(count)
+    margin = _student_t(count - 1) * statistics.stdev(values) / math.sqrt(count)
     return Estimate(x, *(round(figure, 9) for figure in (mean, mean - margin, mean + margin)))
+
+
+def _student_t(freedom: int) -> float:
+    """The two-sided 95% point. With t = √freedom · tan θ, the density is cos θ to a power."""
+    edges = np.linspace(0, math.pi / 2, 10_001)
+    mass = np.cumsum(np.cos((edges[:-1] + edges[1:]) / 2) ** (freedom - 1))
+    return math.sqrt(freedom) * math.tan(np.interp(0.95 * mass[-1], mass, edges[1:]))

@@ -1,0 +1,74 @@
+"""`stormroute experiment`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stormroute.model.errors import InputError
+
+if TYPE_CHECKING:
+    from stormroute.reporting.experiment import Experiment, Findings
+
+
+def experiment(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Leave it out for the list.")
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(min=2, max=1000, metavar="N", help="How many runs to average.")
+    ] = 10,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write report.html and summary.json here.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """Run one of the papers' experiments."""
+    from stormroute.ingest.wording import quote
+    from stormroute.replay.experiments.catalogue import EXPERIMENTS
+
+    known = {each.name: each for each in EXPERIMENTS}
+    titles = {each.name: each.title for each in EXPERIMENTS}
+    listing = "\n".join(f"  {each:<18}{title}" for each, title in titles.items())
+    if name is None:
+        print(json.dumps({"experiments": titles}, indent=2) if as_json else listing)
+    elif name in known:
+        _run(known[name], seeds, out, as_json)
+    else:
+        raise InputError(f"there is no experiment {quote(name)}; choose from:\n{listing}")
+
+
+def _run(chosen: "Experiment", seeds: int, out: Path | None, as_json: bool) -> None:
+    from stormroute.replay.experiments.catalogue import run_seeds
+    from stormroute.reporting.experiment_report import report_html, summary_json
+    from stormroute.reporting.files import prepare_folder, write_file
+    from stormroute.reporting.progress import progress_display
+
+    if out:
+        prepare_folder(out)
+    print(f"{chosen.title}, over {seeds} seeds. {chosen.method}", file=sys.stderr)
+    with progress_display() as show:
+        findings = run_seeds(chosen, seeds, lambda done: show({chosen.name: done}))
+    summary = summary_json(chosen, seeds, findings)
+    if as_json:
+        print(summary)
+    else:
+        _print_tables(findings)
+    if out:
+        write_file(out / "summary.json", summary + "\n")
+        write_file(out / "report.html", report_html(chosen, seeds, findings))
+        print(f"The plots are in {out / 'report.html'}.", file=sys.stderr)
+
+
+def _print_tables(findings: "Findings") -> None:
+    from stormroute.reporting.experiment import table_of
+
+    for measure, by_series in findings.items():
+        rows = table_of(measure, by_series)
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        print(f"\n{measure.title}")
+        for row in rows:
+            print(*map(str.rjust, row, widths), sep="   ")
+    print("\nEach figure is a mean, with its 95% confidence interval.")
