@@ -63,7 +63,7 @@ def replay(
     from stormroute.replay.recorded import from_data
     from stormroute.replay.sources import from_files
 
-    policies = choose_policies(policy or ())
+    policies, left_out = choose_policies(policy or ())
     if not (trace or workload or data):
         raise InputError("there is nothing to replay; add --trace FILE or --data DIR")
     if trace and data:
@@ -80,6 +80,7 @@ def replay(
     for warning in file.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     setup.notes.extend(f"Trace: {warning}." for warning in (history.warnings if history else ()))
+    setup.notes.extend(left_out)
     compare_and_show(setup, policies, seed, out, as_json)
 
 

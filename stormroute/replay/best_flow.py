@@ -109,7 +109,7 @@ class _Programme:
 
     def __init__(self, network: Network, hops: list[Hop], destinations: Collection[str]) -> None:
         self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in (("output_flag", False), ("threads", 1), ("presolve", "off")):
+        for option, value in (("output_flag", False), ("solver", "simplex"), ("presolve", "off")):
             highs.setOptionValue(option, value)
         highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         # Rates are counted in thousandths of the slowest link, to suit the solver's tolerances.

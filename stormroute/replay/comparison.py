@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from stormroute.model.errors import InputError
 from stormroute.replay.bound import Bound, find_bound
 from stormroute.replay.results import Result
 from stormroute.replay.scenario import Scenario
@@ -24,17 +25,24 @@ class Comparison:
         return sorted(self.results, key=lambda run: (-round(run.satisfaction, 6), run.reroutes))
 
 
-def choose_policies(wanted: Sequence[str]) -> list[str]:
-    """Each entry may list several, by commas. With none: the default and its yardsticks."""
+def choose_policies(wanted: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The policies that are named, and a note on each that `all` had to leave out.
+
+    An entry may list several, by commas. With none, it is the default and its yardsticks.
+    """
     names = [name.strip().lower() for entry in wanted for name in entry.split(",") if name.strip()]
-    chosen: list[str] = []
-    for name in names or (DEFAULT_POLICY, "renet-s", "shortest"):
-        if name == "all":
-            chosen += [DEFAULT_POLICY, *policy_names()]
-        else:
-            policy_class(name)
-            chosen.append(name)
-    return list(dict.fromkeys(chosen))
+    chosen, notes = [], []
+    for name in dict.fromkeys(names or (DEFAULT_POLICY, "renet-s", "shortest")):
+        for policy in policy_names() if name == "all" else [name]:
+            try:
+                policy_class(policy)
+            except InputError as error:
+                if name != "all":
+                    raise
+                notes.append(f"Left out {policy}: {error}")
+            else:
+                chosen.append(policy)
+    return list(dict.fromkeys(chosen)), notes
 
 
 def compare(

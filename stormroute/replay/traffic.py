@@ -25,8 +25,9 @@ class _Running:
     sender: Sender
     flow: Flow
     paths: tuple[Path, ...] = ()
+    limit_bps: int | None = None
     ways: Ways | None = None
-    # Its ways when it last had a path.
+    # Its ways when it last had a path, whatever its limit.
     last_ways: Ways | None = None
     reroutes: int = 0
     refused: bool = False
@@ -53,14 +54,14 @@ class Traffic:
     def obey(self, decision: Decision) -> None:
         match decision:
             case RouteChosen() if running := self._running.get(decision.flow.id):
-                running.paths = decision.paths
+                running.paths, running.limit_bps = decision.paths, decision.limit_bps
                 running.refused |= decision.refused
                 self._unrouted[decision.flow.id] = running
             case RouteReleased():
                 self._counters.forget(self._counted_at.pop(decision.flow), decision.flow)
                 if running := self._running.get(decision.flow):
                     # It was starved, not over, and its next packet shows that.
-                    running.paths = ()
+                    running.paths, running.limit_bps = (), None
                     agenda = self._bench.agenda
                     agenda.at(agenda.now, TRAFFIC, lambda: self._announce(decision.flow))
             case BaseChosen():
@@ -122,12 +123,21 @@ class Traffic:
     def _route(self, now: float, running: _Running) -> None:
         flow = running.flow
         ways = self._forwarding.ways(flow.source, flow.destination, running.paths)
-        if ways == running.ways:
-            return
-        running.ways = ways
-        self._bench.fluid.route(running.sender, ways)
         if any(ways):
             running.reroutes += running.last_ways not in (None, ways)
             running.last_ways = ways
-        names = self._forwarding.topology.names
-        self.routes += [RouteRow(now, flow.id, names(way or ()), ways[way]) for way in ways]
+        if running.limit_bps is not None:
+            ways = _metered(ways, running.limit_bps / running.sender.transfer.needs.rate_bps)
+        if ways != running.ways:
+            running.ways = ways
+            self._bench.fluid.route(running.sender, ways)
+            names = self._forwarding.topology.names
+            self.routes += [RouteRow(now, flow.id, names(way or ()), ways[way]) for way in ways]
+
+
+def _metered(ways: Ways, passed: float) -> Ways:
+    """What a meter drops has no path."""
+    if passed >= 1:
+        return ways
+    kept: Ways = {way: round(share * passed, 9) for way, share in ways.items() if way and passed}
+    return kept | {None: round(1 - sum(kept.values()), 9)}
