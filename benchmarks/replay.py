@@ -50,11 +50,13 @@ def measure(network, folder):
     """The command's processor time and peak resident megabytes."""
     files = ("--trace", folder / "storm.csv", "--workload", folder / "workload.csv")
     command = ("replay", network, *files, "--policy", "renet-s", "--out", folder / "out")
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, "-m", "stormroute", *command], **quiet)
-    _, status, usage = os.wait4(process.pid, 0)
+    with (folder / "printed").open("w") as printed:
+        process = subprocess.Popen(
+            [sys.executable, "-m", "stormroute", *command], stdout=printed, stderr=printed
+        )
+        _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit("the replay failed")
+        sys.exit((folder / "printed").read_text())
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 
