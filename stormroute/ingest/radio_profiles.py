@@ -66,12 +66,13 @@ def load_profiles() -> tuple[Profile, ...]:
         return _parse(Path(path).read_bytes()) + built_in
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Mend or unset {PROFILES_VARIABLE}.") from None
+    except UnicodeError:
+        raise InputError(f"{path}: the text is in a legacy encoding. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}. docs/radios.md describes this file.") from None
 
 
 def _parse(data: bytes) -> tuple[Profile, ...]:
     utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-    # Other than in a comment or a model's name, a stray byte still fails to parse.
-    text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    text = data.decode("utf-16" if utf16 else "utf-8-sig")
     return msgspec.convert(tomllib.loads(text), _Table).radio

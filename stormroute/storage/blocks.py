@@ -29,5 +29,5 @@ def unpack(data: bytes) -> Rows:
     rows = np.empty(block.count, ROW)
     for name, column in block.columns.items():
         planes = np.frombuffer(zlib.decompress(column), np.uint8).reshape(ROW[name].itemsize, -1)
-        rows[name] = np.frombuffer(planes.T.tobytes(), ROW[name])
+        rows[name] = np.ascontiguousarray(planes.T).view(ROW[name])[:, 0]
     return rows

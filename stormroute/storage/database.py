@@ -160,9 +160,7 @@ class Database:
             with self._lock, self.reporting("shrink"):
                 self._connection.executescript(f"PRAGMA incremental_vacuum({_PAGES_PER_STEP})")
             yield
-        # A WAL that keeps its space lets pruning go on when the disk is full.
-        tight = self._pragma("page_count") * self._pragma("page_size") + 2 * _WAL_BYTES > max_bytes
-        self._pragma(f"wal_checkpoint({'TRUNCATE' if tight else 'PASSIVE'})")
+        self._pragma("wal_checkpoint(TRUNCATE)")
 
     def close(self) -> None:
         with self._lock:

@@ -47,8 +47,10 @@ def imported(at: ArrayLike, capacity_bps: ArrayLike, rsl_dbm: ArrayLike = np.nan
 
 def merged(parts: Sequence[Rows]) -> Rows:
     """Rows in time order. Of those with the same time, the last one given wins."""
-    rows = np.concatenate(parts, dtype=ROW) if parts else np.empty(0, ROW)
-    if np.all(np.diff(rows["at"]) > 0):
+    # As bytes, since numpy copies records field by field.
+    data = np.concatenate([np.ascontiguousarray(part, ROW).view(np.uint8) for part in parts])
+    rows = data.view(ROW)
+    if np.all(rows["at"][1:] > rows["at"][:-1]):
         return rows
     _, from_end = np.unique(rows["at"][::-1], return_index=True)
     return rows[len(rows) - 1 - from_end]

@@ -20,6 +20,12 @@ def test_the_users_profiles_come_before_ours(file, encoding):
     assert ours[0].model == "Ubiquiti airFiber"
 
 
+def test_a_legacy_encoding_is_refused(file):
+    file.write_text(ACME, "cp1252")
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        load_profiles()
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
