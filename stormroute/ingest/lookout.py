@@ -17,8 +17,9 @@ from statistics import median
 from stormroute.ingest.probe_budget import Allowance, needs_testing
 from stormroute.ingest.probe_timing import Floors, Timing
 from stormroute.ingest.probe_trips import Switches, Trips
+from stormroute.ingest.stalls import Stolen
 from stormroute.model.events import LinkSample, Observation, QueueWatched, TrainTimed
-from stormroute.model.queueing import FULL_FRAME_BITS, STEEP
+from stormroute.model.queueing import FULL_FRAME_BITS, is_queue, is_steep
 from stormroute.model.topology import Hop
 
 BEAT_S = 0.2
@@ -42,6 +43,8 @@ class Post:
     publish: Callable[[Observation], None]
     floors: Floors = field(default_factory=Floors)
     beating: set[int] = field(default_factory=set)
+    # One train at a time, or they would slow each other here.
+    track: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     @property
     def beat_s(self) -> float:
@@ -52,19 +55,19 @@ class Lookout:
     def __init__(self, hop: Hop, post: Post, probe_interval_s: float) -> None:
         self._hop, self._post = hop, post
         self._believed_bps = hop.link.capacity_bps
-        self._found_bps: int | None = None
+        self._found_bps: deque[int] = deque(maxlen=2)
         self._allowance = Allowance(self._believed_bps, probe_interval_s, time.monotonic())
         self._busy = self._testing = self._crossing = self._suspicious = False
         self._wake = asyncio.Event()
         # Each entry starts with its time.
         self._waits: deque[tuple[float, float]] = deque(maxlen=_PROBES_PER_LOOK)
-        self._counts: deque[tuple[float, int]] = deque(maxlen=_COUNTS_PER_LOOK)
+        self._counts: deque[tuple[float, int, Stolen]] = deque(maxlen=_COUNTS_PER_LOOK)
 
     def on_sample(self, sample: LinkSample) -> None:
         self._busy = sample.throughput_bps >= _BUSY_BPS
         self._testing = needs_testing(sample, self._hop.link.capacity_bps)
         if not self._testing:
-            self._found_bps = None
+            self._found_bps.clear()
         self.on_capacity(sample.capacity_bps)
 
     def on_capacity(self, capacity_bps: int) -> None:
@@ -96,10 +99,12 @@ class Lookout:
         idle_s = post.floors.across(hop, by_data)
         if idle_s == inf or not all(map(post.switches.is_forwarding, (hop.origin, hop.target))):
             return False
-        if self._testing and self._crossing and not self._suspicious:
-            await self._send_train(by_data, idle_s)
+        testable = self._testing and self._crossing and not self._suspicious
+        if testable and (frames := self._allowance.take_train(began_at)):
+            async with post.track:
+                await self._send_train(frames, by_data, idle_s)
         wanted = self._believed_bps > 0 and (self._busy or self._suspicious)
-        if not (wanted and self._allowance.take_probe(began_at)):
+        if not (wanted and self._allowance.take_probe(time.monotonic())):
             return False
         if self._suspicious:
             await self._count()
@@ -136,7 +141,7 @@ class Lookout:
         if total is not None and took_s < BEAT_S / 4 + (0 if usual_s == inf else usual_s):
             if self._counts and total < self._counts[-1][1]:
                 self._counts.clear()
-            self._counts.append((asked_at + took_s / 2, total))
+            self._counts.append((asked_at + took_s / 2, total, Stolen.read()))
 
     def _report(self) -> None:
         if len(self._waits) < _PROBES_PER_LOOK or len(self._counts) < _COUNTS_PER_LOOK:
@@ -147,23 +152,24 @@ class Lookout:
             return
         rates = tuple(
             round(8 * (total - before) / (at - then))
-            for (then, before), (at, total) in pairwise(self._counts)
+            for (then, before, _), (at, total, _) in pairwise(self._counts)
         )
-        if max(rates) >= STEEP * self._believed_bps:
+        stalled = self._counts[-1][2].share_since(self._counts[0][2])
+        queued = is_queue(min(wait_s for _, wait_s in self._waits), max(rates)) or not min(rates)
+        if not (queued and is_steep(rates, stalled, self._believed_bps)):
             return
         waits = tuple(None if wait_s == inf else round(wait_s, 4) for _, wait_s in self._waits)
         self._waits.clear()
-        self._found_bps = round(median(rates))
+        self._found_bps = deque([round(median(rates))], maxlen=2)
         self._budget()
         post.publish(
-            QueueWatched(post.now(), hop.link.name, hop.origin, round(seconds, 3), rates, waits)
+            QueueWatched(
+                post.now(), hop.link.name, hop.origin, round(seconds, 3), rates, waits, stalled
+            )
         )
 
-    async def _send_train(self, by_data: bool, idle_s: float) -> None:
+    async def _send_train(self, frames: int, by_data: bool, idle_s: float) -> None:
         hop, post = self._hop, self._post
-        frames = self._allowance.take_train(time.monotonic())
-        if not frames:
-            return
         sent_at = time.monotonic()
         deadline = sent_at + idle_s + _TRAIN_PATIENCE_S
 
@@ -179,10 +185,11 @@ class Lookout:
         if trip_s is None or trip_s <= idle_s:
             return
         # A shaper may let the first frame through at once.
-        self._found_bps = round((frames - 1) * FULL_FRAME_BITS / (trip_s - idle_s))
-        self._budget()
+        rate_bps = round((frames - 1) * FULL_FRAME_BITS / (trip_s - idle_s))
         slowed = trip_s - idle_s > 1.5 * sent_s + _SLOWED_BY_S
-        post.publish(TrainTimed(post.now(), hop.link.name, hop.origin, self._found_bps, slowed))
+        self._found_bps.append(rate_bps if slowed else max(rate_bps, self._believed_bps))
+        self._budget()
+        post.publish(TrainTimed(post.now(), hop.link.name, hop.origin, rate_bps, slowed))
 
     def _stand_down(self) -> None:
         self._suspicious = False
@@ -190,6 +197,6 @@ class Lookout:
         self._counts.clear()
 
     def _budget(self) -> None:
-        """By the latest finding, even one that is not yet believed."""
-        bps = self._found_bps or self._believed_bps
+        """By the latest findings, believed or not. One slow train may be noise."""
+        bps = max(self._found_bps, default=0) or self._believed_bps
         self._allowance.set_capacity(time.monotonic(), min(bps, self._hop.link.capacity_bps))

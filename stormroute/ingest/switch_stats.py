@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 
 from stormroute.ingest.periodic import every
+from stormroute.ingest.stalls import Stolen
 from stormroute.model.events import Observation, SwitchPolled
 from stormroute.model.network import Network
 
@@ -20,9 +21,11 @@ async def poll_switches(
     interval_s = network.settings.stats_interval
 
     async def poll(switch: str, offset_s: float) -> None:
+        stolen = Stolen.read()
         async for _ in every(interval_s, offset_s):
             if counters := await read_counters(switch):
-                publish(SwitchPolled(now(), switch, *counters))
+                at, before, stolen = now(), stolen, Stolen.read()
+                publish(SwitchPolled(at, switch, *counters, stolen.share_since(before)))
 
     async with asyncio.TaskGroup() as tasks:
         for index, switch in enumerate(network.switches):

@@ -22,8 +22,8 @@ Stream = Literal["observations", "state", "decisions"]
 # "snmp" and "delay" are RENET's two trackers, and "fused" weighs all the evidence.
 Sensing = Literal["fixed", "snmp", "delay", "fused"]
 # What a fused capacity rests on: the file, the radio's rate or signal level, the throughput
-# while probes queued, more throughput than was thought possible, or packet trains.
-Source = Literal["fixed", "snmp", "signal", "delay", "throughput", "train"]
+# while probes queued, more throughput than was thought possible, packet trains, or total loss.
+Source = Literal["fixed", "snmp", "signal", "delay", "throughput", "train", "loss"]
 
 
 class Event(Struct, frozen=True, tag=True, omit_defaults=True):
@@ -91,6 +91,8 @@ class SwitchPolled(Observation, frozen=True):
     switch: str
     port_bytes: dict[int, int]
     flow_bytes: dict[str, int]
+    # The share of the time since its last poll that a hypervisor took from the agent's machine.
+    stalled: float = 0.0
 
 
 class RadioRead(Observation, frozen=True):
@@ -120,6 +122,30 @@ class Probe(Struct, frozen=True, array_like=True, gc=False):
 
 class LinksProbed(Observation, frozen=True):
     probes: tuple[Probe, ...]
+
+
+class QueueWatched(Observation, frozen=True):
+    """A close look at a direction on which every probe was late, or lost, for `seconds`."""
+
+    link: str
+    origin: str
+    seconds: float
+    # What arrived at the far port in each part of that time.
+    rates_bps: tuple[int, ...]
+    # How much longer each probe took than on the idle link. None if it was not waited for.
+    waits_s: tuple[float | None, ...]
+    # As in `SwitchPolled`.
+    stalled: float = 0.0
+
+
+class TrainTimed(Observation, frozen=True):
+    """A burst of full frames crossed a link at this rate, so it carries at least that much."""
+
+    link: str
+    origin: str
+    rate_bps: int
+    # Whether the link set that pace, and not the service or the switch that sent the burst.
+    slowed: bool
 
 
 class HostSeen(Observation, frozen=True):
@@ -300,6 +326,8 @@ _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(
     | RadioRead
     | RadioSilent
     | LinksProbed
+    | QueueWatched
+    | TrainTimed
     | HostSeen
     | HostGone
     | FlowSeen

@@ -31,7 +31,7 @@ _SOURCES: dict[Source, tuple[float, str]] = {
     "delay": (0.8, "probes queued at that throughput"),
     "train": (0.7, "packet trains crossed at that rate"),
     "throughput": (0.6, "it carried that much"),
-    "fixed": (0.5, "nothing says that it is faded"),
+    "fixed": (0.5, "it shows no fade"),
 }
 
 
@@ -97,7 +97,9 @@ class Fusion(Struct):
         if self.reading:
             self.reading.answering = False
 
-    def on_interval(self, now: float, began_at: float, throughput_bps: int, wait_s: float) -> None:
+    def on_interval(
+        self, now: float, began_at: float, throughput_bps: int, wait_s: float, stalled: float
+    ) -> None:
         """A statistics interval, and the least that its probes waited in a queue."""
         queued = wait_s > 0 and queueing.is_queue(wait_s, throughput_bps)
         stood, self.was_queued = queued and self.was_queued, queued
@@ -105,7 +107,7 @@ class Fusion(Struct):
         if began_at >= self.jumped_at and throughput_bps >= queueing.IDLE_BPS:
             if self.offered_bps < self.clear_bps and throughput_bps > _RISE * self.offered_bps:
                 self._measure(now, throughput_bps, "throughput")
-            elif stood and throughput_bps < _FALL * self.offered_bps:
+            elif stood and queueing.unstalled(throughput_bps, stalled) < _FALL * self.offered_bps:
                 self._measure(now, throughput_bps, "delay")
             elif self.measured and throughput_bps >= _FALL * self.offered_bps:
                 self.measured.confirmed_at = now
@@ -122,14 +124,16 @@ class Fusion(Struct):
         waits = [wait_s for wait_s in look.waits_s if wait_s is not None]
         if not rates or now - look.seconds < self.jumped_at:
             return
-        if waits and not min(rates):
+        if min(rates):
+            self.slow_counters = False
+        if len(waits) == len(look.waits_s) and not min(rates):
             # Frames arrived and were not counted, so this switch updates its counters rarely.
             self.slow_counters = True
         elif max(rates) < queueing.IDLE_BPS:
             if not waits and not self.slow_counters:
                 self.dead_at, self.probes_since_death = now, 0
                 self._conclude(now)
-        elif min(rates) and max(rates) < queueing.STEEP * self.offered_bps:
+        elif min(rates) and queueing.is_steep(rates, look.stalled, self.offered_bps):
             self._on_slow_queue(now, round(median(rates)), min(waits, default=_UNMISTAKABLE_S))
 
     def on_probe(self, now: float, arrived: bool) -> None:
@@ -150,12 +154,12 @@ class Fusion(Struct):
             return
         self.trains = trains = [*self.trains[-2:], (train.rate_bps, train.slowed)]
         rates = [bps for bps, _ in trains]
-        if len(trains) >= 2 and min(rates[-2:]) > _RISE * believed:
-            self._measure(now, min(rates[-2:]), "train")
-            self.trains = trains[-1:]
+        if len(rates) >= 2 and (proved_bps := sorted(rates)[-2]) > _RISE * believed:
+            self._measure(now, proved_bps, "train")
+            self.trains = trains[-2:]
         elif [slowed for _, slowed in trains] == [True] * 3 and max(rates) < _FALL * believed:
             self._measure(now, max(rates), "train")
-        elif train.slowed and _FALL * believed <= train.rate_bps <= believed / _FALL:
+        elif train.slowed and _FALL * train.rate_bps <= believed:
             if self.measured:
                 self.measured.confirmed_at = now
             elif self.reading and not self.reading.answering:

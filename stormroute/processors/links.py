@@ -172,13 +172,18 @@ class LinkStore:
             began_at = direction.received.read_at
             throughput = None if total is None else direction.received.rate(event.at, total)
             if throughput is not None:
-                samples.append(self._measure(event.at, began_at, hop, throughput, changes))
+                samples.append(self._measure(event, began_at, hop, throughput, changes))
         return samples, changes
 
     def _measure(
-        self, now: float, began_at: float, hop: Hop, throughput: int, changes: list[State]
+        self,
+        poll: events.SwitchPolled,
+        began_at: float,
+        hop: Hop,
+        throughput: int,
+        changes: list[State],
     ) -> LinkSample:
-        link, renet = hop.link, self._settings.renet
+        now, link, renet = poll.at, hop.link, self._settings.renet
         record = self.records[link.name]
         direction = record.directions[hop.id & 1]
         way_back = record.directions[~hop.id & 1].delays
@@ -202,7 +207,7 @@ class LinkStore:
                 changes.append(_changed(now, hop, sensing, estimate, cause))
         fused = direction.fused
         wait_s = direction.delays.least_wait_s(way_back) if congested else 0.0
-        fused.on_interval(now, began_at, throughput, wait_s)
+        fused.on_interval(now, began_at, throughput, wait_s, poll.stalled)
         if fused.offered_bps != direction.damper.capacity_bps or direction.damper.rising_since:
             changes += _settle(now, hop, record)
         return LinkSample(

@@ -36,6 +36,8 @@ class Processors:
                 return self._on_poll(event)
             case events.LinksProbed():
                 return self._links.on_probes(event)
+            case events.QueueWatched() | events.TrainTimed():
+                return self._links.on_finding(event)
             case events.Tick():
                 overdue = self._switches.on_tick(now, self._network.settings.switch_timeout)
                 return [*overdue, *self._links.on_tick(now), events.TimePassed(now)]

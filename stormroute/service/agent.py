@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class Agent(Reloadable):
-    """Publishes what it observes. `apply` must be given those observations and the decisions."""
+    """Publishes what it observes. `apply` must be given that, the state and the decisions."""
 
     def __init__(
         self,
@@ -37,9 +37,11 @@ class Agent(Reloadable):
         listeners = Listeners(publish, self._on_host_frame, self._on_own_frame)
         self._controller = Controller(intent, now, listeners)
         self._cabling = CablingCheck(self._controller)
+        self._prober = Prober(file.network, self._controller, now, publish)
 
     def apply(self, event: Event) -> None:
         self._controller.apply(event)
+        self._prober.apply(event)
 
     async def run(self, generation: int | None = None) -> None:
         """Runs until cancelled, and leaves the switches' rules as they are.
@@ -63,10 +65,10 @@ class Agent(Reloadable):
     def _jobs(self) -> Iterator[Job]:
         network = self._file.network
         self._discovery = Discovery(network)
-        self._prober = Prober(network, self._controller)
+        self._prober = Prober(network, self._controller, self._now, self._publish)
         yield from super()._jobs()
         yield poll_switches(network, self._controller.counters, self._now, self._publish)
-        yield self._prober.run(self._now, self._publish)
+        yield self._prober.run()
         yield self._cabling.run(network)
 
     def _on_host_frame(self, at: Port, frame: bytes) -> None:

@@ -8,7 +8,8 @@ from contextlib import suppress
 from stormroute.model.events import Configured, Event
 from stormroute.model.network import Port
 from stormroute.southbound.connection import Connection, Listeners, Surroundings
-from stormroute.southbound.decode import MalformedError
+from stormroute.southbound.decode import MalformedError, port_counters
+from stormroute.southbound.encode import PORT_COUNTERS_REQUEST
 from stormroute.southbound.intent import Intent
 from stormroute.southbound.reconciler import Reconciler
 from stormroute.southbound.rules import flow_cookie
@@ -93,6 +94,15 @@ class Controller:
         else:
             cookies = ((flow, flow_cookie(flow)) for flow in self._intent.routes.get(switch, ()))
             return ports, {flow: by_cookie[c] for flow, c in cookies if c in by_cookie}
+        return None
+
+    async def port_counters(self, switch: str) -> dict[int, int] | None:
+        """Bytes received by port. It is cheap enough to ask several times a second."""
+        if connection := self._connections.get(switch):
+            # The regular poll reports whatever is wrong.
+            with suppress(SessionError, MalformedError):
+                parts = await connection.session._multipart(PORT_COUNTERS_REQUEST)
+                return port_counters(b"".join(parts))
         return None
 
     def _name_of(self, dpid: int) -> str | None:

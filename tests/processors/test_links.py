@@ -126,8 +126,9 @@ def test_lost_probes_on_a_link_that_carries_traffic_mean_overload(site):
 
 def test_a_link_needs_carrier_at_both_ends(site):
     changes = [("a", False), ("b", False), ("a", True), ("b", True)]
-    statuses = [site.see(events.PortChanged, switch, 10, up)[:1] for switch, up in changes]
-    assert [[event.up for event in status] for status in statuses] == [[False], [], [], [True]]
+    for site.now, (switch, up) in enumerate(changes):
+        site.see(events.PortChanged, switch, 10, up)
+    assert [(event.at, event.up) for event in site.of(events.LinkStatus)] == [(0, False), (3, True)]
 
 
 def test_a_reset_counter_gives_no_rate(site):
