@@ -15,6 +15,7 @@ from stormroute.cli.experiment import experiment
 from stormroute.cli.lab import lab
 from stormroute.cli.path import path
 from stormroute.cli.radio import radio
+from stormroute.cli.rebuild import rebuild
 from stormroute.cli.replay import replay
 from stormroute.cli.run import run
 from stormroute.cli.verify import verify
@@ -27,6 +28,7 @@ app.command()(demo)
 app.command()(check)
 app.command()(run)
 app.command()(verify)
+app.command()(rebuild)
 app.command()(radio)
 app.command()(lab)
 app.command()(replay)

@@ -1,11 +1,14 @@
 """`stormroute run`."""
 
 import logging
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from stormroute.cli import cluster_options
 from stormroute.cli.listener_options import (
     DEFAULT_OPENFLOW,
     OpenFlow,
@@ -15,6 +18,7 @@ from stormroute.cli.listener_options import (
     endpoint_of,
 )
 from stormroute.cli.logs import start_logging
+from stormroute.model.errors import InputError
 
 DEFAULT_DATA = Path("stormroute-data")
 SHADOW_DATA = Path("stormroute-shadow")
@@ -36,6 +40,9 @@ def run(
             show_default=f"{DEFAULT_DATA}, or {SHADOW_DATA}",
         ),
     ] = None,
+    kafka: cluster_options.Kafka = None,
+    influx: cluster_options.Influx = None,
+    role: cluster_options.Roles = None,
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Read the radios and only say what would move.")
     ] = False,
@@ -52,9 +59,24 @@ def run(
     policy = policy or DEFAULT_POLICY
     policy_class(policy)
     endpoint = None if shadow else endpoint_of(openflow, tls_cert, tls_key, tls_ca)
-    file = load_network(network)
+    roles = cluster_options.roles_of(role, kafka)
+    if shadow and kafka:
+        raise InputError("--shadow keeps its own log; leave out --kafka and STORMROUTE_KAFKA")
+    # Only the agent talks to radios, so the other roles need not be told their passwords.
+    load = partial(load_network, network, secrets="agent" in roles)
+    file = load()
     start_logging(verbose)
     for warning in file.warnings:
         logging.getLogger(__name__).warning("%s", warning)
     data = data or (SHADOW_DATA if shadow else DEFAULT_DATA)
-    serve(file, lambda: load_network(network), policy, endpoint, data)
+    if kafka and endpoint:
+        from stormroute.service.cluster import roles as cluster
+
+        cluster.serve(cluster.deployment(kafka, influx, roles), file, load, policy, endpoint, data)
+        return
+    with ExitStack() as stack:
+        if influx:
+            from stormroute.service.cluster.mirror import mirrored
+
+            stack.enter_context(mirrored(file.network, data, influx))
+        serve(file, load, policy, endpoint, data)

@@ -5,17 +5,23 @@ from typing import Annotated
 
 import typer
 
+from stormroute.cli import cluster_options
 from stormroute.cli.run import DEFAULT_DATA
 from stormroute.model.units import format_count
 
 
 def verify(
+    context: typer.Context,
     folder: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="The same as --data.", show_default=False)
     ] = None,
     data: Annotated[
         Path, typer.Option(envvar="STORMROUTE_DATA", metavar="DIR", help="The service's data.")
     ] = DEFAULT_DATA,
+    kafka: cluster_options.Kafka = None,
+    site: cluster_options.Site = None,
+    since: cluster_options.Since = None,
+    until: cluster_options.Until = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Rebuild every decision from the logged observations. Exits 1 if any differs."""
@@ -25,8 +31,17 @@ def verify(
     from stormroute.service.verify import verify as verify_log
     from stormroute.storage.folder import DataFolder
 
-    with DataFolder.open(folder or data, None, writable=False) as opened:
-        verdict = verify_log(opened.log)
+    window = cluster_options.window_of(since, until)
+    typed = cluster_options.typed
+    if kafka and (typed(context, "kafka") or not typed(context, "folder", "data")):
+        from stormroute.storage.kafka_access import kafka_access
+        from stormroute.storage.kafka_log import KafkaLog
+
+        with KafkaLog.open(kafka_access(kafka), site) as kept:
+            verdict = verify_log(kept, *window)
+    else:
+        with DataFolder.open(folder or data, site, writable=False) as opened:
+            verdict = verify_log(opened.log, *window)
     rebuilt = (
         f"{format_count(verdict.decisions, 'decision')} rebuilt "
         f"from {format_count(verdict.observations, 'observation')}"

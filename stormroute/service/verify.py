@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import takewhile
+from math import inf, nextafter
 
 import msgspec
 
@@ -9,6 +11,7 @@ from stormroute.core import Core
 from stormroute.model.errors import StorageError
 from stormroute.model.events import Decision, Event, Observation, Resumed, encode
 from stormroute.service.journal import restore
+from stormroute.storage.database import span
 from stormroute.storage.log import EventLog
 
 
@@ -28,12 +31,19 @@ class Verdict:
     difference: Difference | None = None
 
 
-def verify(log: EventLog) -> Verdict:
-    """Checks every state event and decision that the log still holds, byte for byte."""
-    snapshot = None if log.first_position() == 1 else log.oldest_snapshot()
+def verify(log: EventLog, since: float | None = None, until: float | None = None) -> Verdict:
+    """Checks every state event and decision that the log still holds, byte for byte.
+
+    For a range of time it starts at the last snapshot before, and counts what lies within.
+    """
+    start, end = span(since, until)
+    snapshot = None if since is None else log.snapshot_before(nextafter(since, -inf))
+    if snapshot is None and log.first_position() != 1:
+        snapshot = log.oldest_snapshot()
     try:
         core, _ = restore(snapshot.data if snapshot else None)
-        return _compare(core, log.read(snapshot.position if snapshot else 0))
+        events = log.read(snapshot.position if snapshot else 0)
+        return _compare(core, takewhile(lambda logged: logged[1].at < end, events), start)
     except msgspec.DecodeError:
         raise StorageError(
             "this log starts from a snapshot that another version of stormroute made; "
@@ -41,7 +51,7 @@ def verify(log: EventLog) -> Verdict:
         ) from None
 
 
-def _compare(core: Core, events: Iterable[tuple[int, Event]]) -> Verdict:
+def _compare(core: Core, events: Iterable[tuple[int, Event]], since: float) -> Verdict:
     verdict = Verdict()
     rebuilt: list[Event] = []
     position = 0
@@ -50,9 +60,9 @@ def _compare(core: Core, events: Iterable[tuple[int, Event]]) -> Verdict:
             if isinstance(event, Resumed):
                 core, _ = restore(event.snapshot.encode())
             rebuilt = core.handle(event)[::-1]
-            verdict.observations += 1
+            verdict.observations += event.at >= since
         elif rebuilt and encode(rebuilt[-1]) == encode(event):
-            verdict.decisions += isinstance(rebuilt.pop(), Decision)
+            verdict.decisions += isinstance(rebuilt.pop(), Decision) and event.at >= since
         else:
             logged = None if isinstance(event, Observation) else event
             verdict.difference = Difference(position, logged, rebuilt[-1] if rebuilt else None)

@@ -34,7 +34,7 @@ class DataFolder:
                 if not writable or site is None:
                     _require_files(path)
                 if writable:
-                    stack.enter_context(_sole_writer(path))
+                    stack.enter_context(sole_writer(path))
             except OSError as error:
                 cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
                 raise StorageError(
@@ -56,7 +56,7 @@ def _require_files(path: Path) -> None:
 
 
 @contextmanager
-def _sole_writer(path: Path) -> Iterator[None]:
+def sole_writer(path: Path) -> Iterator[None]:
     path.mkdir(parents=True, exist_ok=True)
     # The kernel drops the lock when its holder dies, so there is never a stale one.
     with (path / "lock").open("a") as lock:

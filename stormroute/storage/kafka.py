@@ -1,9 +1,11 @@
 """The brokers: our topics, writing and reading. Every failure comes out as a `StorageError`."""
 
+import asyncio
 import logging
 import re
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,6 +47,7 @@ class Partition(NamedTuple):
 
 class Record(Protocol):
     topic: str
+    partition: int
     offset: int
     key: bytes | None
     value: bytes | None
@@ -75,6 +78,13 @@ class Delivery:
                 return False
         return True
 
+    def __await__(self) -> Generator[Any, None, None]:
+        done: Future[None] = Future()
+        done.set_running_or_notify_cancel()
+        self._future.add_both(lambda _: done.set_result(None))
+        yield from asyncio.wrap_future(done).__await__()
+        self.wait(0)
+
 
 class Kafka:
     """Threads may share it."""
@@ -84,6 +94,7 @@ class Kafka:
         self.observations = f"{access.prefix}.observations"
         self.dead_letters = f"{access.prefix}.dead-letters"
         self._lock = threading.Lock()
+        self._sites: set[str] = set()
         with _reporting(access):
             self._admin = KafkaAdminClient(**_client_settings(access))
 
@@ -100,6 +111,11 @@ class Kafka:
         pattern = re.compile(rf"{self.access.prefix}\.([\w-]+)\.snapshots")
         found = filter(None, map(pattern.fullmatch, topics))
         return sorted(unquote(match[1].replace("_", "%")) for match in found)
+
+    def has_site(self, site: str) -> bool:
+        if site not in self._sites:
+            self._sites = set(self.sites())
+        return site in self._sites
 
     def create_topics(self, site: str | None = None) -> None:
         """Makes those that are missing, with the brokers' default replication."""
@@ -176,6 +192,8 @@ class Kafka:
             **_client_settings(self.access),
             enable_idempotence=True,
             acks="all",
+            # It tries for as long as an outage lasts. No caller has more than one batch waiting.
+            delivery_timeout_ms=2**31 - 1,
             max_request_size=LARGEST_RECORD,
             max_block_ms=_TIMEOUT_MS,
             allow_auto_create_topics=False,

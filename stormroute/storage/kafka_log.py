@@ -267,7 +267,7 @@ def _joined(step: Step, ruling: Ruling | None) -> list[Raw]:
 
 
 def _snapshot(saved: Saved | None) -> Snapshot | None:
-    return saved and Snapshot(saved.bookmark.position, saved.at, saved.data)
+    return Snapshot(saved.bookmark.position, saved.at, saved.data) if saved else None
 
 
 def _no_such_site(access: KafkaAccess, site: str | None, sites: list[str]) -> str:

@@ -57,14 +57,22 @@ class DeadLetter(Struct):
 # A site's state topic.
 
 
+class Checkpoint(Struct):
+    """All that a worker needs to go on from a step."""
+
+    partition: int
+    stamp: Stamp
+    next_at: float
+    memory: Raw
+
+
 class Step(Struct, omit_defaults=True, gc=False):
     """An observation, then the state events that it gave."""
 
     source: int
     events: list[Raw]
     stamp: Stamp | None = None
-    # Now and then, the worker's memory after this step.
-    checkpoint: Raw = Raw()
+    checkpoint: Checkpoint | None = None
 
 
 class Steps(Struct, tag=True):

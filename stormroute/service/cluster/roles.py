@@ -1,0 +1,99 @@
+"""Runs some or all of a site's roles in this process."""
+
+import asyncio
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Collection, Coroutine
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from stormroute.ingest.network_file import NetworkFile
+from stormroute.model.settings import StorageSettings
+from stormroute.service.cluster.background import Outage, in_thread, together
+from stormroute.service.cluster.processing import process
+from stormroute.service.cluster.recorder import Recorder, Store
+from stormroute.service.cluster.routing import Routing
+from stormroute.service.cluster.site_agent import SiteAgent
+from stormroute.southbound.server import Endpoint
+from stormroute.storage.influx import InfluxAccess, influx_access
+from stormroute.storage.kafka import Kafka
+from stormroute.storage.kafka_access import KafkaAccess, kafka_access
+from stormroute.storage.kafka_log import KafkaLog
+from stormroute.storage.spool import Spool
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Deployment:
+    kafka: KafkaAccess
+    influx: InfluxAccess | None
+    roles: Collection[str]
+
+
+def deployment(kafka: str, influx: str | None, roles: Collection[str]) -> Deployment:
+    return Deployment(kafka_access(kafka), influx_access(influx) if influx else None, roles)
+
+
+def serve(
+    deployment: Deployment,
+    file: NetworkFile,
+    load: Callable[[], NetworkFile],
+    policy: str,
+    endpoint: Endpoint,
+    data: Path,
+) -> None:
+    """Runs until SIGTERM or SIGINT. SIGHUP calls `load` for the agent's new network file."""
+    site, roles = file.network.site, deployment.roles
+
+    async def run(kafka: Kafka, stack: ExitStack) -> None:
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, lambda: None)
+        jobs: list[Callable[[], Coroutine[None, None, None]]] = []
+        if "agent" in roles:
+            spool = stack.enter_context(Spool.open(data, site))
+            with closing(KafkaLog(kafka, site)) as kept:
+                agent = SiteAgent(kafka, kept.latest(), spool, file, policy, endpoint)
+            loop.add_signal_handler(signal.SIGHUP, agent.reload, load)
+            jobs.append(agent.run)
+        if "router" in roles:
+            kept = stack.enter_context(closing(KafkaLog(kafka, site)))
+            jobs.append(partial(route, kafka, kept, Store(site, deployment.influx, data)))
+        if "processors" in roles:
+            jobs.append(partial(process, kafka))
+        running = loop.create_task(together(*(job() for job in jobs)))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, running.cancel)
+        await asyncio.wait([running])
+        if not running.cancelled():
+            running.result()
+
+    with closing(Kafka(deployment.kafka)) as kafka, ExitStack() as stack:
+        kafka.create_topics(None if set(roles) == {"processors"} else site)
+        log.info("running %s on %s", ", ".join(roles), deployment.kafka)
+        asyncio.run(run(kafka, stack))
+    log.info("stopped; the switches go on forwarding by the rules that they have")
+
+
+async def route(kafka: Kafka, kept: KafkaLog, store: Store) -> None:
+    """The router that holds the lease also writes the site's series and prunes its log."""
+    routing = await in_thread(lambda _: Routing(kafka, kept))
+
+    def settings() -> StorageSettings | None:
+        network = routing.intent.network
+        return network.settings.storage if routing.lease.held and network.switches else None
+
+    def prune(stop: threading.Event) -> None:
+        outage = Outage("the log is not pruned", "the log is pruned again")
+        while not stop.wait(routing.intent.network.settings.storage.snapshot_interval):
+            if storage := settings():
+                with outage.tolerated():
+                    kept.prune(time.time() - storage.log_retention, storage.log_size)
+
+    group = kept.topics.state.topic.removesuffix("state") + "series"
+    recorder = Recorder(kept, kept, group, store, settings)
+    await together(in_thread(routing.run), in_thread(recorder.run), in_thread(prune))
