@@ -5,6 +5,7 @@ from collections.abc import Callable, Coroutine, Iterator
 
 from stormroute.ingest.network_file import NetworkFile
 from stormroute.ingest.radio_poller import poll_radios
+from stormroute.ingest.radio_profiles import load_profiles
 from stormroute.model.events import Observation
 
 Job = Coroutine[None, None, None]
@@ -16,6 +17,8 @@ class Reloadable:
     def __init__(
         self, file: NetworkFile, now: Callable[[], float], publish: Callable[[Observation], None]
     ) -> None:
+        # A bad profiles file is refused here, and not from inside a running job.
+        load_profiles()
         self._file = file
         self._now = now
         self._publish = publish

@@ -117,7 +117,8 @@ class Chains:
         up = self._towards(
             tree, "tree", hop, lambda: self._first_alive(self._tree_exits(tree, hop.target), hop)
         )
-        return [up, self._escape(tree, switch)] if switch in tree.escape else [up]
+        protected = switch in tree.escape and switch not in self._without_groups
+        return [up, self._escape(tree, switch)] if protected else [up]
 
     def _escape(self, tree: Tree, switch: str) -> Exit:
         hop = tree.escape[switch]
@@ -177,7 +178,7 @@ class Chains:
 
     def _tunnel_round(self, branch: Hop) -> list[Exit]:
         around = Tree(branch.target, self.topology.ways_to(branch.target, without=branch.link), {})
-        if branch.origin not in around.next_hop:
+        if branch.origin not in around.next_hop or branch.origin in self._without_groups:
             return []
         *hops, last = around.walk(branch.origin)
         way = self._spread(branch, last)

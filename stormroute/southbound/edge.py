@@ -11,6 +11,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from stormroute.model.events import RouteChosen
+from stormroute.model.flows import Demand
 from stormroute.southbound import pipeline
 from stormroute.southbound.intent import Intent
 from stormroute.southbound.labels import Label
@@ -43,6 +44,7 @@ class Edge:
         self.settled: list[tuple[RouteChosen, str | None]] = []
         self._intent = intent
         self._ways = ways
+        self._demands: list[Demand] = []
         self._flows: dict[str, _Compiled] = {}
 
     def forget_flows(self) -> None:
@@ -52,10 +54,13 @@ class Edge:
         network = self._intent.network
         self.roots, self.waiting, self.settled = set(), False, []
         broadcast = self._broadcast_rule()
-        fixed = pipeline.fixed_rules(network, self.name, self.ports, self.blocked)
-        rules = [*fixed, *broadcast]
+        edge = pipeline.host_ports(network, self.name, self.ports - self.blocked)
+        rules = [*pipeline.fixed_rules(network, self.name, edge, self.blocked), *broadcast]
         self.forwarding = bool(broadcast) and all(map(self.tables.holds, rules))
-        rules += pipeline.discovery_rules(network, self.discovering)
+        if (demands := self._intent.demands_at(self.name)) != self._demands:
+            self._demands = demands
+            self.forget_flows()
+        rules += pipeline.discovery_rules(edge, self._demands, self.discovering)
         rules += self._host_rules()
         rules += self._flow_rules()
         return {rule.key: rule for rule in rules}
@@ -95,7 +100,7 @@ class Edge:
         for flow_id, route in self._intent.routes.get(self.name, {}).items():
             flow = before.get(flow_id)
             if flow is None or flow.route is not route:
-                flow = _Compiled(route, pipeline.counting_rule(self._intent.network, route.flow))
+                flow = _Compiled(route, pipeline.counting_rule(self._demands, route.flow))
             self._flows[flow_id] = flow
             if flow.counting is None:
                 continue

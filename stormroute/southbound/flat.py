@@ -51,7 +51,7 @@ class _Pipeline:
             fields = dict(rule.match)
             if rule.goto == Table.TRANSIT:
                 found.trunks.append(fields["in_port"])
-            elif rule.table == Table.PORTS and not fields:
+            elif rule.goto == Table.FLOWS and rule.actions:
                 found.learn = rule.actions
             elif rule.table in (Table.REMOTE, Table.LOCAL):
                 by_host = found.remote if rule.table == Table.REMOTE else found.local
@@ -59,7 +59,7 @@ class _Pipeline:
         return found
 
     def fold(self, rule: Rule) -> Iterator[Rule]:
-        if rule.table == Table.PORTS and rule.goto is None:
+        if rule.table == Table.PORTS and rule.goto is None and rule.match:
             yield replace(rule, priority=_PORTS + rule.priority)
         elif rule.table == Table.TRANSIT:
             yield from self._fold_transit(rule)

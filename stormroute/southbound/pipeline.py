@@ -6,11 +6,11 @@ PORTS ─┬─ trunk ─► TRANSIT ───────────► next s
 A packet that is news to the controller is copied to it and forwarded all the same.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from ipaddress import ip_network
 
 from stormroute.model import probing
-from stormroute.model.flows import PROTOCOLS, Flow, Selector
+from stormroute.model.flows import PROTOCOLS, Demand, Flow, Selector
 from stormroute.model.network import Network, Port
 from stormroute.southbound.labels import transit_rule
 from stormroute.southbound.rules import (
@@ -46,20 +46,22 @@ LLDP_RULE = Rule(
 )
 
 
+def host_ports(network: Network, switch: str, ports: Iterable[int]) -> list[int]:
+    probe = network.switches[switch].probe
+    return sorted(set(ports) - {*_trunks(network, switch), probe.port if probe else None})
+
+
 def fixed_rules(
-    network: Network, switch: str, ports: Iterable[int], blocked: Collection[int]
+    network: Network, switch: str, edge: Iterable[int], blocked: Collection[int]
 ) -> Iterator[Rule]:
     """The rules that depend only on the network file and the switch's ports."""
-    ends = (end for link in network.links.values() for end in link.ends)
-    trunks = [end.number for end in ends if end.switch == switch]
-    probe = network.switches[switch].probe
-    reserved = {*trunks, probe.port} if probe else set(trunks)
-
+    trunks, probe = _trunks(network, switch), network.switches[switch].probe
     for port in trunks:
         yield Rule(Table.PORTS, 300, match(in_port=port), goto=Table.TRANSIT)
     for port in (*blocked, _OWN_PORT):
         yield Rule(Table.PORTS, 400, match(in_port=port))
     yield LLDP_RULE
+    yield Rule(Table.PORTS, 1, ())
 
     yield transit_rule(DELIVER, (PopTag(),))
     yield Rule(Table.TRANSIT, 100, _probe_match(probing.CONTROL_MAC), COPY)
@@ -73,17 +75,20 @@ def fixed_rules(
     yield Rule(Table.FLOWS, _NOT_A_FLOW, match(eth_dst=_MULTICAST), goto=Table.REMOTE)
     yield Rule(Table.FLOWS, 1, (), goto=Table.REMOTE)
 
-    edge = tuple(Output(port) for port in sorted(set(ports) - reserved - set(blocked)))
-    yield Rule(Table.LOCAL, 1, (), edge)
+    yield Rule(Table.LOCAL, 1, (), tuple(map(Output, edge)))
 
 
-def discovery_rules(network: Network, discovering: bool) -> Iterator[Rule]:
+def discovery_rules(
+    edge: Iterable[int], demands: Sequence[Demand], discovering: bool
+) -> Iterator[Rule]:
     """Copies the packets of hosts and flows that have no rule yet."""
-    yield Rule(Table.PORTS, 1, (), COPY if discovering else (), Table.FLOWS)
+    # Port by port, so that a trunk whose own rule is missing is never taken for a host's.
+    for port in edge:
+        yield Rule(Table.PORTS, 10, match(in_port=port), COPY if discovering else (), Table.FLOWS)
     if not discovering:
         return
     # Each demand has its own, just under its flows, or a wider flow's rule would hide them.
-    traps = [(_demand_priority(n) - 1, d.selector) for n, d in enumerate(network.demands)]
+    traps = [(_demand_priority(n) - 1, d.selector) for n, d in enumerate(demands)]
     for priority, selector in [*traps, (_BEST_EFFORT - 1, Selector())]:
         for fields in _ip_fields(selector):
             yield Rule(Table.FLOWS, priority, match(**fields), COPY, Table.REMOTE)
@@ -105,17 +110,22 @@ def broadcast_rule(actions: Actions) -> Rule:
     return Rule(Table.REMOTE, 1, (), actions, Table.LOCAL)
 
 
-def counting_rule(network: Network, flow: Flow) -> Rule | None:
+def counting_rule(demands: Sequence[Demand], flow: Flow) -> Rule | None:
     """Counts a flow and leaves it to base forwarding. To steer it, replace the actions."""
     packets = flow.packets
     if packets is None:
         return None
-    names = [demand.name for demand in network.demands]
+    names = [demand.name for demand in demands]
     declared = packets.demand is not None and packets.demand in names
     priority = _demand_priority(names.index(packets.demand or "")) if declared else _BEST_EFFORT
     fields = next(_ip_fields(packets.selector))
     fields.update(eth_src=packets.source_mac, eth_dst=packets.destination_mac)
     return Rule(Table.FLOWS, priority, match(**fields), (), Table.REMOTE, flow_cookie(flow.id))
+
+
+def _trunks(network: Network, switch: str) -> list[int]:
+    ends = (end for link in network.links.values() for end in link.ends)
+    return [end.number for end in ends if end.switch == switch]
 
 
 def _demand_priority(index: int) -> int:

@@ -4,12 +4,20 @@ import json
 import signal
 import socket
 import sqlite3
+import ssl
 import struct
-from contextlib import closing
+import threading
+import time
+from contextlib import closing, suppress
 
 import pytest
 
+from stormroute.ingest.snmp_agent import SnmpAgent
 from stormroute.lab.sandbox import wait_until
+from stormroute.model.events import SwitchPolled
+from stormroute.model.flows import Demand, Needs, Selector
+from stormroute.storage.folder import DataFolder
+from tests.snmp_rig import airfiber, snmpsim
 from tests.support import wire_switch as wire
 from tests.support.networks import triangle
 from tests.support.running import Running
@@ -108,3 +116,81 @@ def test_bad_arguments_name_the_cause(service, stormroute, tmp_path):
     ]:
         result = stormroute("run", service.network_path, *arguments)
         assert (result.returncode, cause in result.stderr) == (2, True), result.stderr
+
+
+def test_shadow_mode_says_what_would_move_and_listens_for_no_switch(tmp_path):
+    with snmpsim(tmp_path, {"public": airfiber(tx=4_000_000, rx=4_000_000)}) as port:
+        video = Demand("video", Selector("10.30.0.1", "10.30.0.2"), Needs(12_000_000))
+        running = Running(tmp_path, triangle(demands=[video]), {"ab": SnmpAgent("127.0.0.1", port)})
+        running.start("--shadow", until="flow video/ha-hb would move to ac > cb: .* 4 Mbit/s")
+        assert running.stop() == 0
+    assert "listening for switches" not in running.log
+
+
+def test_only_a_switch_with_a_signed_certificate_is_given_rules(tmp_path, certificates):
+    def connect_as(name, dpid):
+        context = ssl.create_default_context(cafile=certificates.folder / "authority.pem")
+        context.check_hostname = False
+        context.load_cert_chain(*(certificates.folder / f"{name}.{end}" for end in ("pem", "key")))
+        return WireSwitch(running.port, dpid, wrap=context.wrap_socket)
+
+    running = Running(tmp_path, triangle())
+    running.start(*certificates.options)
+    try:
+        for intruder in (lambda: connect_as("impostor", 2), lambda: WireSwitch(running.port, 3)):
+            with suppress(OSError), closing(intruder()) as switch:
+                assert switch.closed.wait(10) and not switch.received
+        running.wait_for("(?s)failed the TLS handshake.*failed the TLS handshake")
+        with closing(connect_as("switch", 1)) as switch:
+            assert wait_until(lambda: wire.FLOW_MOD in switch.received, 10)
+    finally:
+        running.stop()
+
+
+def test_late_split_and_missing_counters_are_read_rightly(service):
+    a, answer, held = service.switches[0], service.switches[0].answer, []
+
+    def counters(port, received):
+        return struct.pack("!I20xQ80x", port, received)
+
+    def answer_late(*request):
+        if request[0] == wire.MULTIPART and not held:
+            held.append(request)
+            threading.Timer(0.5, lambda: answer(*held.pop())).start()
+        else:
+            answer(*request)
+
+    a.replies[wire.PORT_STATS] = [counters(10, 1234), counters(11, 2**64 - 1), counters(1, 5)]
+    a.answer = answer_late
+
+    def polled():
+        with DataFolder.open(service.data, None, writable=False) as folder:
+            polls = (e for _, e in folder.log.read() if isinstance(e, SwitchPolled))
+            return [poll.port_bytes for poll in polls if poll.switch == "a" and poll.port_bytes]
+
+    assert wait_until(lambda: len(polled()) >= 2, 10)
+    assert polled()[:2] == [{10: 1234, 1: 5}] * 2
+    assert service.warnings() == []
+
+
+def test_a_switch_that_stops_reading_is_dropped_and_delays_nobody(service):
+    deaf = service.switches[0]
+    deaf.answer = lambda *request: time.sleep(30)
+    assert still_works(service)
+    service.wait_for("switch a did not answer for 10 s")
+
+
+def test_a_switch_that_refuses_groups_and_tables_gets_simpler_rules(service):
+    class Lesser(WireSwitch):
+        def answer(self, kind, xid, body):
+            if kind == wire.GROUP_MOD:
+                self.send(wire.message(wire.ERROR, struct.pack("!HH", 6, 10), xid))
+            elif kind == wire.FLOW_MOD and body[16] > 0:
+                self.send(wire.message(wire.ERROR, struct.pack("!HH", 5, 2), xid))
+            else:
+                super().answer(kind, xid, body)
+
+    service.switches[0].close()
+    service.wait_for("switch a disconnected")
+    service.switches[0] = Lesser(service.port, 1)
+    service.wait_for("(?s)too few tables.*cannot use groups.*forwarding on 3 of 3")

@@ -1,6 +1,7 @@
 """A fake OpenFlow switch and a fabric of them, to ask where a packet comes out."""
 
 from collections import Counter
+from functools import cache
 from ipaddress import ip_address
 
 from stormroute.model.network import Port
@@ -13,6 +14,7 @@ class LoopError(AssertionError):
     pass
 
 
+@cache
 def _number(value):
     if isinstance(value, int):
         return value
@@ -38,6 +40,7 @@ class FakeSwitch:
         self.rules = {}
         self.shared = {}
         self.room = None
+        self.matched = Counter()
 
     def apply(self, change):
         """Returns an error, as a switch would, or None."""
@@ -78,6 +81,7 @@ class FakeSwitch:
                 break
             rule = max(hits, key=lambda hit: hit.priority)
             assert sum(hit.priority == rule.priority for hit in hits) == 1, "overlapping rules"
+            self.matched[rule.cookie] += 1
             self._act(rule.actions, packet, dead_ports, sent)
             table = rule.goto
         return sent
@@ -116,8 +120,11 @@ class FakeFabric:
             for name in network.switches
         }
 
-    def send(self, at, packet, cut=()):
-        """How many copies reach each edge port, and the links crossed on the way."""
+    def send(self, at, packet, cut=(), dark=()):
+        """How many copies reach each edge port, and the links crossed on the way.
+
+        Cut links have no carrier. Dark ones have, and carry nothing.
+        """
         delivered, crossed = Counter(), []
         self.copied_to_controller = 0
         packet = {"tags": (), **packet}
@@ -136,7 +143,7 @@ class FakeFabric:
                 elif port not in self.cables:
                     assert out["tags"] == packet["tags"], "a label reached a host"
                     delivered[port] += 1
-                elif number not in dead:
+                elif number not in dead and self.cables[port][1] not in dark:
                     far, link = self.cables[port]
                     crossed.append(link)
                     moving.append((far, out))

@@ -6,6 +6,7 @@ import threading
 from contextlib import suppress
 
 HELLO, ERROR, ECHO, FEATURES, PACKET_IN, FLOW_MOD, MULTIPART, BARRIER = 0, 1, 2, 5, 10, 14, 18, 20
+GROUP_MOD = 15
 FLOW_STATS, PORT_STATS, METER_FEATURES, PORT_DESC = 1, 4, 11, 13
 
 
