@@ -2,9 +2,11 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from ipaddress import ip_address, ip_network
 from zlib import crc32
+
+from msgspec.structs import replace
 
 from stormroute.ingest.frames import macs_of, selector_of
 from stormroute.model.allowance import Allowance
@@ -50,22 +52,23 @@ class Discovery:
         frame: bytes,
         hosts: Mapping[str, Port],
         known: Mapping[str, Mapping[str, object]],
+        reserved: Iterable[Flow] = (),
     ) -> FlowSeen | None:
-        """`known` holds the ids of the flows that enter at each switch."""
+        """`known` has each switch's flow ids, and `reserved` those that an operator declared."""
         macs, selector = macs_of(frame), selector_of(frame)
         target = hosts.get(macs[1]) if macs else None
         if not macs or not selector or not target or target.switch == at.switch:
             return None
+        for flow in reserved:
+            wanted = flow.reserved
+            if flow.source == at.switch and wanted and wanted.source and _covers(wanted, selector):
+                # Anywhere else is a router on the way, and the reserved path does not lead there.
+                seen = replace(flow, packets=Packets(*macs, _narrowed(wanted, selector), flow.id))
+                news = seen != flow and target.switch == flow.destination
+                return FlowSeen(now, seen) if news and self._news["flows", at].take(now) else None
         demand = next((d for d in self._network.demands if _covers(d.selector, selector)), None)
         if demand:
-            wanted = demand.selector
-            selector = Selector(
-                selector.source,
-                selector.destination,
-                wanted.protocol,
-                wanted.source_port,
-                wanted.destination_port,
-            )
+            selector = _narrowed(demand.selector, selector)
         packets = Packets(*macs, selector, demand.name if demand else None)
         flow_id = _flow_id(at.switch, packets, demand)
         if flow_id in known.get(at.switch, ()):
@@ -94,6 +97,11 @@ def _covers(wanted: Selector, packet: Selector) -> bool:
     return all(want in (None, have) for want, have in numbers) and all(
         not want or ip_address(have or "") in ip_network(want) for want, have in addresses
     )
+
+
+def _narrowed(wanted: Selector, packet: Selector) -> Selector:
+    """A demand's packets between this one pair of addresses."""
+    return replace(wanted, source=packet.source, destination=packet.destination)
 
 
 def _flow_id(switch: str, packets: Packets, demand: Demand | None) -> str:

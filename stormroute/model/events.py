@@ -66,6 +66,12 @@ class Resumed(Observation, frozen=True):
     snapshot: str
 
 
+class Delayed(Observation, frozen=True):
+    """Whether the observations that follow waited out an outage, and so tell of the past."""
+
+    late: bool
+
+
 class Tick(Observation, frozen=True):
     """The clock, once a second."""
 
@@ -170,11 +176,45 @@ class RouteApplied(Observation, frozen=True):
     error: str | None = None
 
 
+class Order(Observation, frozen=True):
+    """An operator's word. It stands until it is taken back."""
+
+
+class DemandDeclared(Order, frozen=True):
+    """Room for a flow with `needs`, kept from now on whether or not it sends."""
+
+    flow: Flow
+
+
+class DemandWithdrawn(Order, frozen=True):
+    flow: str
+
+
+class DrainSet(Order, frozen=True):
+    """A drained link is used only where there is no other way."""
+
+    link: str
+    drained: bool
+
+
+class PinSet(Order, frozen=True):
+    """Holds a flow to these links whenever they work. None lets it go."""
+
+    flow: str
+    links: tuple[str, ...] | None
+
+
 # State
 
 
 class TimePassed(State, frozen=True):
     pass
+
+
+class CatchingUp(State, frozen=True):
+    """While `behind`, the router decides nothing. Then it acts on where things stand."""
+
+    behind: bool
 
 
 class SwitchStatus(State, frozen=True):
@@ -241,6 +281,16 @@ class FlowStarted(State, frozen=True):
     flow: Flow
 
 
+class FlowRecognised(State, frozen=True):
+    """The packets of a declared demand were seen, so a switch can now tell them apart."""
+
+    flow: Flow
+
+
+class Ordered(State, frozen=True):
+    order: DrainSet | PinSet
+
+
 class FlowEnded(State, frozen=True):
     flow: str
     cause: str
@@ -264,6 +314,7 @@ Trigger = Literal[
     "timer",
     "config",
     "rejected",
+    "operator",
 ]
 
 
@@ -318,6 +369,7 @@ _encoder = msgspec.json.Encoder()
 _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(
     Configured
     | Resumed
+    | Delayed
     | Tick
     | SwitchConnected
     | SwitchDisconnected
@@ -332,13 +384,20 @@ _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(
     | HostGone
     | FlowSeen
     | RouteApplied
+    | DemandDeclared
+    | DemandWithdrawn
+    | DrainSet
+    | PinSet
     | NetworkAdopted
     | TimePassed
+    | CatchingUp
     | SwitchStatus
     | LinkStatus
     | CapacityChanged
     | Measured
     | FlowStarted
+    | FlowRecognised
+    | Ordered
     | FlowEnded
     | RouteFailed
     | BaseChosen

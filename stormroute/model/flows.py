@@ -50,6 +50,7 @@ class Flow(Struct, frozen=True, omit_defaults=True):
     """Traffic in one direction between two switches.
 
     `needs` is None for a best-effort flow, and `packets` for one that exists only in a model.
+    A flow that an operator declared has `reserved`, which says what its packets will look like.
     """
 
     id: str
@@ -57,3 +58,4 @@ class Flow(Struct, frozen=True, omit_defaults=True):
     destination: str
     needs: Needs | None = None
     packets: Packets | None = None
+    reserved: Selector | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from stormroute.model import events
 from stormroute.model.events import FlowEnded, FlowStarted, State
@@ -28,16 +29,30 @@ class FlowStore:
 
     def on_seen(self, event: events.FlowSeen) -> list[State]:
         flow = event.flow
+        record = self.records.get(flow.source, {}).get(flow.id)
+        if flow.reserved is None:
+            return self.start(event.at, flow)
+        # It may have been withdrawn or changed while the news was on its way.
+        if record is None or record.flow == flow or _unseen(record.flow) != _unseen(flow):
+            return []
+        record.flow, record.sent = flow, Counter(0, event.at)
+        return [events.FlowRecognised(event.at, flow)]
+
+    def start(self, now: float, flow: Flow) -> list[State]:
         if not {flow.source, flow.destination} <= self._network.switches.keys():
             return []
-        entering = self.records.setdefault(flow.source, {})
         changes: list[State] = []
-        if flow.id in entering:
-            if entering[flow.id].flow == flow:
-                return []
-            changes.append(FlowEnded(event.at, flow.id, "it changed"))
-        entering[flow.id] = FlowRecord(flow, Counter(0, event.at))
-        return [*changes, FlowStarted(event.at, flow)]
+        for entering in self.records.values():
+            if known := entering.get(flow.id):
+                if flow in (known.flow, _unseen(known.flow)):
+                    return []
+                del entering[flow.id]
+                changes.append(FlowEnded(now, flow.id, "it changed"))
+        self.records.setdefault(flow.source, {})[flow.id] = FlowRecord(flow, Counter(0, now))
+        return [*changes, FlowStarted(now, flow)]
+
+    def withdraw(self, now: float, flow_id: str) -> list[State]:
+        return self._end(now, lambda flow: flow.id == flow_id, "it was withdrawn")
 
     def on_poll(self, event: events.SwitchPolled) -> tuple[dict[str, int], list[State]]:
         settings = self._network.settings
@@ -53,7 +68,10 @@ class FlowStore:
             if rate is None:
                 continue
             record.silent_polls = 0 if rate else record.silent_polls + 1
-            if record.silent_polls < settings.renet.silent_intervals:
+            if record.flow.reserved is not None:
+                # While it is silent it is not measured, and so keeps the room that it had.
+                rates.update({flow_id: rate} if rate else {})
+            elif record.silent_polls < settings.renet.silent_intervals:
                 rates[flow_id] = rate
             else:
                 del entering[flow_id]
@@ -64,9 +82,13 @@ class FlowStore:
         """Ends the flows that had this host elsewhere. Their next packets start new ones."""
 
         def displaced(flow: Flow) -> bool:
-            return flow.packets is not None and (
-                (flow.packets.source_mac == mac and flow.source != switch)
-                or (flow.packets.destination_mac == mac and flow.destination != switch)
+            return (
+                flow.packets is not None
+                and flow.reserved is None
+                and (
+                    (flow.packets.source_mac == mac and flow.source != switch)
+                    or (flow.packets.destination_mac == mac and flow.destination != switch)
+                )
             )
 
         return self._end(now, displaced, f"host {mac} {'moved' if switch else 'left'}")
@@ -89,3 +111,7 @@ class FlowStore:
                 del entering[flow_id]
                 ended.append(FlowEnded(now, flow_id, cause))
         return ended
+
+
+def _unseen(flow: Flow) -> Flow:
+    return replace(flow, packets=None)

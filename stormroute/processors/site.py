@@ -47,6 +47,12 @@ class Processors:
                 self._links.forget_radio(event.link)
             case events.FlowSeen():
                 return self._flows.on_seen(event)
+            case events.DemandDeclared():
+                return self._flows.start(now, event.flow)
+            case events.DemandWithdrawn():
+                return self._flows.withdraw(now, event.flow)
+            case events.DrainSet() | events.PinSet():
+                return [events.Ordered(now, event)]
             case events.RouteApplied() if event.error:
                 return [events.RouteFailed(now, event.flow, event.decided_at, event.error)]
             case events.HostSeen():
@@ -61,6 +67,8 @@ class Processors:
                 return ports + self._switches.on_connected(now, event.switch)
             case events.SwitchDisconnected():
                 self._switches.on_disconnected(now, event.switch)
+            case events.Delayed():
+                return [events.CatchingUp(now, event.late)]
             case events.Configured():
                 return self._on_configured(event)
         return []

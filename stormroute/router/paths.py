@@ -1,6 +1,6 @@
 """The K shortest paths between two switches, cached as arrays for scoring."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise, product
 
@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from stormroute.model.network import Network
 from stormroute.model.topology import Hops, Topology
 
 
@@ -69,3 +70,18 @@ class PathFinder:
                 yield from product(*(self._parallel[pair] for pair in pairwise(switches)))
         except nx.NetworkXNoPath:
             return
+
+
+def dispensable(network: Network, drained: Collection[str], dead: Collection[str]) -> set[str]:
+    """The drained links that can be done without: all but those that alone join two parts."""
+    if not drained:
+        return set()
+    parts: nx.utils.UnionFind[str] = nx.utils.UnionFind()
+    alive = [link for name, link in network.links.items() if name not in dead]
+    spare = set()
+    for link in sorted(alive, key=lambda link: link.name in drained):
+        one, other = (end.switch for end in link.ends)
+        if link.name in drained and parts[one] == parts[other]:
+            spare.add(link.name)
+        parts.union(one, other)
+    return spare

@@ -4,13 +4,18 @@ from collections.abc import Iterable
 from typing import Any
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from stormroute.model import events
-from stormroute.model.events import Decision, LinkSample, Path, Reason, State
+from stormroute.model.events import Decision, LinkSample, Reason, State
+from stormroute.model.flows import Flow
 from stormroute.model.network import Network
-from stormroute.model.topology import Topology
+from stormroute.model.orders import Orders
+from stormroute.model.topology import Hops, Topology
 from stormroute.model.units import format_rate
+from stormroute.router.backlog import Backlog
+from stormroute.router.commit import announce, commit
+from stormroute.router.paths import dispensable
 from stormroute.router.policies import policy_class
 from stormroute.router.policy import Choice
 from stormroute.router.view import FlowState, Leg, View
@@ -27,11 +32,14 @@ class RouterMemory(Struct):
     samples: list[LinkSample | None] | None = None
     flows: list[FlowState] = []
     policy_memory: Any = None
+    orders: Orders = field(default_factory=Orders)
+    backlog: Backlog | None = None
 
 
 class Router:
     def __init__(self, memory: RouterMemory | None = None) -> None:
         self._load(memory or RouterMemory())
+        self._backlog = memory.backlog if memory else None
 
     def memory(self) -> RouterMemory:
         """The live state, not a copy: encode it before the next event."""
@@ -44,9 +52,22 @@ class Router:
             self.view.samples,
             list(self.view.flows.values()),
             msgspec.to_builtins(self._policy.memory, str_keys=True),
+            self._orders,
+            backlog=self._backlog,
         )
 
     def handle(self, event: State) -> list[Decision]:
+        if isinstance(event, events.CatchingUp):
+            backlog = self._backlog or Backlog()
+            self._backlog = backlog if event.behind else None
+            released = () if event.behind else backlog.release(event.at)
+            return [decision for held in released for decision in self._decide(held)]
+        if self._backlog is not None:
+            self._backlog.hold(event)
+            return []
+        return self._decide(event)
+
+    def _decide(self, event: State) -> list[Decision]:
         self.view.now = event.at
         match event:
             case events.Measured():
@@ -69,6 +90,10 @@ class Router:
                 (self._unmanaged.discard if event.managed else self._unmanaged.add)(event.switch)
                 text = f"switch {event.switch} is {'back' if event.managed else 'not connected'}"
                 return self._replan(Reason("link-up" if event.managed else "link-down", text))
+            case events.FlowRecognised():
+                return self._on_flow_recognised(event)
+            case events.Ordered():
+                return self._on_ordered(event.order)
             case events.RouteFailed():
                 return self._on_route_failed(event)
             case events.NetworkAdopted():
@@ -77,6 +102,7 @@ class Router:
 
     def _load(self, memory: RouterMemory) -> None:
         self.view = view = View(memory.network)
+        self._orders = memory.orders
         self._down_links, self._unmanaged = set(memory.down_links), set(memory.unmanaged)
         if memory.capacity is not None:
             view.capacity[:] = memory.capacity
@@ -95,7 +121,9 @@ class Router:
     def _usable(self) -> Topology:
         view = self.view
         faded_out = {hop.link.name for hop in view.hops if not view.capacity[hop.id]}
-        return Topology(view.network, self._down_links | faded_out, self._unmanaged)
+        dead = self._down_links | faded_out
+        drained = dispensable(view.network, self._orders.drained, dead)
+        return Topology(view.network, dead | drained, self._unmanaged)
 
     def _on_adopted(self, event: events.NetworkAdopted) -> list[Decision]:
         before = self.view
@@ -103,7 +131,13 @@ class Router:
         if same_policy and event.network == before.network:
             return []
         self._load(
-            RouterMemory(event.network, event.policy, list(event.down_links), list(event.unmanaged))
+            RouterMemory(
+                event.network,
+                event.policy,
+                list(event.down_links),
+                list(event.unmanaged),
+                orders=Orders() if event.fresh else self._orders,
+            )
         )
         view = self.view
         view.now = event.at
@@ -120,11 +154,10 @@ class Router:
 
     def _carry_over(self, state: FlowState, before: Topology) -> tuple[Leg, ...]:
         """A flow's legs by the new file's hop ids; none if one of them no longer joins up."""
-        topology, flow = self.view.topology, state.flow
         legs = []
         for leg in state.legs:
-            hops = topology.follow(flow.source, before.names(leg.hops))
-            if hops is None or (hops and topology.hops[hops[-1]].target != flow.destination):
+            hops = self._route_by(state.flow, before.names(leg.hops))
+            if hops is None:
                 return ()
             legs.append(Leg(hops, leg.share, leg.role))
         return tuple(legs)
@@ -146,7 +179,7 @@ class Router:
         decisions = []
         if grown:
             reason = Reason("new-flow", "an undeclared flow was measured")
-            decisions = self._apply(self._policy.on_unplaced(grown), reason)
+            decisions = self._place(grown, reason)
         reason = Reason("congestion", "links were measured")
         return decisions + self._apply(self._policy.on_measured(event), reason)
 
@@ -172,15 +205,28 @@ class Router:
 
     def _on_flow_started(self, event: events.FlowStarted) -> list[Decision]:
         state = FlowState(event.flow)
-        if event.flow.needs is None:
-            state.legs = self.view.base_legs(event.flow)
+        if event.flow.needs is not None:
             self.view.add(state)
-            reason = Reason(
-                "new-flow", "an undeclared flow started, and is watched on its base path"
-            )
-            return [events.RouteChosen(event.at, event.flow, (), reason)]
+            return self._place([state], Reason("new-flow", "a flow started"))
+        state.legs = self.view.base_legs(event.flow)
         self.view.add(state)
-        return self._apply(self._policy.on_unplaced([state]), Reason("new-flow", "a flow started"))
+        watched = Reason("new-flow", "an undeclared flow started, and is watched on its base path")
+        pinned = self._follow_pin(state, Reason("new-flow", "a flow started"))
+        return pinned or [announce(self.view, state, watched)]
+
+    def _on_flow_recognised(self, event: events.FlowRecognised) -> list[Decision]:
+        state = self.view.flows[event.flow.id]
+        state.flow = event.flow
+        return [announce(self.view, state, Reason("new-flow", "its first packets were seen"))]
+
+    def _on_ordered(self, order: events.DrainSet | events.PinSet) -> list[Decision]:
+        self._orders.apply(order)
+        if isinstance(order, events.DrainSet):
+            text = f"link {order.link} was {'drained' if order.drained else 'put back in use'}"
+            return self._replan(Reason("operator", text, order.link))
+        state = self.view.flows.get(order.flow)
+        reason = Reason("operator", f"its pin was {'taken off' if order.links is None else 'set'}")
+        return self._place([state], reason) if state else []
 
     def _on_flow_ended(self, event: events.FlowEnded) -> list[Decision]:
         state = self.view.flows[event.flow]
@@ -193,6 +239,7 @@ class Router:
         state = self.view.flows.get(event.flow)
         if state is None or state.decided_at != event.decided_at:
             return []
+        state.pinned = False
         fallback = Choice(state, (), "it is left to base forwarding", refused=state.refused)
         return self._apply([fallback], Reason("rejected", event.error))
 
@@ -215,46 +262,42 @@ class Router:
                 with view.changing(state):
                     state.legs = view.base_legs(state.flow)
             working = state.legs and all(topology.usable(leg.hops) for leg in state.legs)
-            if state.placed and (everything or not state.steered or not working):
+            off_pin = not state.pinned and state.flow.id in self._orders.pins
+            if state.placed and (everything or off_pin or not state.steered or not working):
                 stranded.append(state)
         dead, unmanaged = tuple(sorted(topology.dead_links)), tuple(sorted(topology.unmanaged))
         base = events.BaseChosen(view.now, dead, unmanaged, reason)
-        return [base, *self._apply(self._policy.on_unplaced(stranded), reason)]
+        return [base, *self._place(stranded, reason)]
+
+    def _place(self, states: list[FlowState], reason: Reason) -> list[Decision]:
+        """The operator's pins come first, and the policy places the rest."""
+        decisions: list[Decision] = []
+        for state in states:
+            decisions += self._follow_pin(state, reason)
+        free = [state for state in states if not state.pinned]
+        return decisions + self._apply(self._policy.on_unplaced(free), reason)
+
+    def _follow_pin(self, state: FlowState, reason: Reason) -> list[Decision]:
+        links = self._orders.pins.get(state.flow.id)
+        hops = None if links is None else self._route_by(state.flow, links)
+        state.pinned = hops is not None and self.view.topology.usable(hops)
+        if hops is None or not state.pinned:
+            return []
+        return commit(self.view, Choice(state, (Leg(hops),), "it is pinned to this path"), reason)
+
+    def _route_by(self, flow: Flow, links: tuple[str, ...]) -> Hops | None:
+        """None unless the links lead from the flow's source to its destination."""
+        topology = self.view.topology
+        hops = topology.follow(flow.source, links)
+        if hops is None:
+            return None
+        switches = [flow.source, *(topology.hops[hop].target for hop in hops)]
+        simple = len(set(switches)) == len(switches)
+        return hops if simple and switches[-1] == flow.destination else None
 
     def _apply(self, choices: Iterable[Choice], reason: Reason) -> list[Decision]:
         decisions: list[Decision] = []
         for choice in choices:
-            state = choice.state
-            present = (state.legs if state.steered else (), state.refused, state.limit_bps)
-            changes = present != (choice.legs, choice.refused, choice.limit_bps)
-            if changes or not state.placed or state.steered != bool(choice.legs):
-                decisions.append(self._commit(choice, reason))
+            if not choice.state.pinned:
+                decisions += commit(self.view, choice, reason)
         return decisions
-
-    def _commit(self, choice: Choice, reason: Reason) -> Decision:
-        view, state = self.view, choice.state
-        legs = choice.legs or view.base_legs(state.flow)
-        moves = _carrying(legs) != _carrying(state.legs)
-        reroute = moves and bool(state.legs and legs)
-        with view.changing(state):
-            state.legs, state.steered = legs, bool(choice.legs)
-            state.placed, state.refused, state.decided_at = True, choice.refused, view.now
-            state.limit_bps = choice.limit_bps
-            if moves:
-                state.load_bps = choice.expected_bps or state.demand_bps or state.load_bps
-            if reroute:
-                state.moved_at = view.now
-                # The next count may mostly be of the old path.
-                state.settles_at = view.now + 0.9 * view.settings.stats_interval
-        paths = tuple(
-            Path(view.topology.names(leg.hops), leg.share, leg.role) for leg in choice.legs
-        )
-        trigger, cause = choice.cause or (reason.trigger, reason.text)
-        why = Reason(trigger, f"{cause}; {choice.why}", reason.link, choice.weighed)
-        return events.RouteChosen(
-            view.now, state.flow, paths, why, reroute, choice.refused, choice.limit_bps
-        )
-
-
-def _carrying(legs: tuple[Leg, ...]) -> list[Leg]:
-    return [leg for leg in legs if leg.role == "primary"]

@@ -75,7 +75,9 @@ class Agent(Reloadable):
         hosts, routes = self._intent.hosts, self._intent.routes
         if host := self._discovery.host(self._now(), at, frame, hosts):
             self._publish(host)
-        if flow := self._discovery.flow(self._now(), at, frame, hosts, routes):
+        if flow := self._discovery.flow(
+            self._now(), at, frame, hosts, routes, self._intent.reserved.values()
+        ):
             self._publish(flow)
 
     def _on_own_frame(self, at: Port, frame: bytes) -> None:

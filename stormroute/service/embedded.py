@@ -54,6 +54,8 @@ class Service:
         network = self._file.network
         log.info("site %s, under policy %s", network.site, self._policy)
         self.publish(Configured(self.now(), network, self._policy, self._journal.fresh))
+        for order in self._journal.orders.restated(self.now()) if self._journal.fresh else ():
+            self.publish(order)
         self._journal.snapshot()
         try:
             await asyncio.gather(self._agent.run(), self._tick(), self._keep_house())

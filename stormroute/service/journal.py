@@ -10,6 +10,7 @@ from msgspec import Raw, Struct
 from stormroute.core import Core
 from stormroute.model.errors import StorageError
 from stormroute.model.events import Event, Observation, Resumed
+from stormroute.model.orders import Orders
 from stormroute.southbound.intent import Intent
 from stormroute.storage.log import EventLog, Snapshot
 from stormroute.storage.series import SeriesStore, points_of
@@ -20,7 +21,13 @@ log = logging.getLogger(__name__)
 _LARGEST_BACKLOG = 200_000
 
 
-class _Saved(Struct):
+class _Lasting(Struct):
+    """The part of a snapshot that every version can read."""
+
+    orders: Orders
+
+
+class _Saved(_Lasting):
     core: Raw
     intent: Intent
 
@@ -33,6 +40,15 @@ def restore(data: bytes | None) -> tuple[Core, Intent]:
     return Core(bytes(saved.core)), saved.intent
 
 
+def save(core: Core, intent: Intent, orders: Orders) -> bytes:
+    return msgspec.json.encode(_Saved(orders, Raw(core.snapshot()), intent))
+
+
+def orders_in(data: bytes) -> Orders:
+    """Whichever version made the snapshot."""
+    return msgspec.json.decode(data, type=_Lasting).orders
+
+
 class Journal:
     """Routing goes on when the disk fails. The record catches up when it can."""
 
@@ -43,7 +59,7 @@ class Journal:
         self._gap = False
         self._position = 0
         self.last_at = 0.0
-        self.core, self.intent = Core(), Intent()
+        self.core, self.intent, self.orders = Core(), Intent(), Orders()
         self.fresh = not self._recover()
 
     def record(self, observation: Observation) -> list[Event]:
@@ -54,6 +70,7 @@ class Journal:
         if self._gap:
             self._backlog = [Resumed(observation.at, self._save().decode())]
         events = [observation, *self.core.handle(observation)]
+        self.orders.apply(observation)
         self.last_at = observation.at
         self._backlog += events
         with self._tolerating("event log"):
@@ -79,29 +96,36 @@ class Journal:
         return True
 
     def _save(self) -> bytes:
-        return msgspec.json.encode(_Saved(Raw(self.core.snapshot()), self.intent))
+        return save(self.core, self.intent, self.orders)
 
     def _recover(self) -> bool:
         """Returns to where the log ends. False if it is empty, or another version's doing."""
         snapshot = self._log.latest_snapshot()
         self._position, self.last_at = (snapshot.position, snapshot.at) if snapshot else (0, 0.0)
+        ours = snapshot is None or self._load(snapshot.data)
         expected: list[Event] = []
-        try:
-            self.core, self.intent = restore(snapshot.data if snapshot else None)
-            for self._position, event in self._log.read(self._position):  # noqa: B020
-                self.last_at = event.at
-                if isinstance(event, Resumed):
-                    self.core, self.intent = restore(event.snapshot.encode())
-                elif isinstance(event, Observation):
-                    expected = self.core.handle(event)
-                elif not expected or expected.pop(0) != event:
-                    raise msgspec.DecodeError
-                self.intent.apply(event)
-        except msgspec.DecodeError:
+        for position, event in self._log.read(self._position):
+            self._position, self.last_at = position, event.at
+            self.orders.apply(event)
+            if isinstance(event, Resumed):
+                ours = self._load(event.snapshot.encode())
+            elif ours and isinstance(event, Observation):
+                expected = self.core.handle(event)
+            elif ours:
+                ours = bool(expected) and expected.pop(0) == event
+            self.intent.apply(event)
+        if not ours:
             log.warning("the log was written by another version, so hosts and flows are relearned")
             self.core, self.intent = Core(), Intent()
+        return ours and self._position > 0
+
+    def _load(self, data: bytes) -> bool:
+        try:
+            self.orders = orders_in(data)
+            self.core, self.intent = restore(data)
+        except msgspec.DecodeError:
             return False
-        return self._position > 0
+        return True
 
     @contextmanager
     def _tolerating(self, what: str) -> Iterator[None]:

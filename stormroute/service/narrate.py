@@ -34,6 +34,8 @@ class Narrator:
                     "check its controller address and its dpid",
                     event.switch,
                 )
+            case events.DrainSet():
+                log.info("link %s is %s", event.link, "drained" if event.drained else "back in use")
             case events.HostSeen():
                 log.info("host %s is at %s:%d", event.mac, event.switch, event.port)
             case events.HostGone():

@@ -86,10 +86,16 @@ def test_a_pruned_log_still_verifies(folder, storm):
 def test_a_snapshot_from_another_version_means_a_fresh_start(folder, storm):
     journal = Journal(folder.log, folder.series)
     feed(journal, storm.of(events.Observation))
-    folder.log.save_snapshot(Snapshot(len(storm.log), 120.0, b'{"other": "layout"}'))
+    other = b'{"orders": {"drained": ["cb"]}, "core": "in another layout"}'
+    folder.log.save_snapshot(Snapshot(len(storm.log), 120.0, other))
+    feed(journal, [events.PinSet(120.0, "f", ("ab",))])
     journal = Journal(folder.log, folder.series)
     feed(journal, [events.Configured(121.0, storm.network, "renet-s", journal.fresh)])
     assert journal.fresh and not journal.intent.routes
+    assert journal.orders.restated(0) == [
+        events.DrainSet(0, "cb", True),
+        events.PinSet(0, "f", ("ab",)),
+    ]
     assert verify(folder.log).difference is None
 
 

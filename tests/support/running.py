@@ -8,15 +8,14 @@ import sys
 from stormroute.ingest.network_file import NetworkFile, dump_network
 from stormroute.lab.sandbox import wait_until
 
+LISTENING = r"listening for switches on 127.0.0.1:(\d+)"
+
 
 class Running:
-    def __init__(self, folder, network):
+    def __init__(self, folder, network, agents=None):
         self.network_path, self.data = folder / "network.yaml", folder / "data"
         self._log_path = folder / "service.log"
-        self.write(network)
-
-    def write(self, network):
-        self.network_path.write_text(dump_network(NetworkFile(network, {})))
+        self.network_path.write_text(dump_network(NetworkFile(network, agents or {})))
 
     @property
     def log(self):
@@ -25,13 +24,17 @@ class Running:
     def warnings(self):
         return re.findall("(?:WARNING|ERROR) +(.*)", self.log)
 
-    def start(self, *arguments):
+    def start(self, *arguments, until=LISTENING):
         command = [sys.executable, "-m", "stormroute", "run", self.network_path, *arguments]
         with self._log_path.open("w") as log:
             self.process = subprocess.Popen(
                 [*command, "--data", self.data, "--openflow", "127.0.0.1:0"], stderr=log
             )
-        self.port = int(self.wait_for(r"listening for switches on 127.0.0.1:(\d+)")[1])
+        self.wait_for(until)
+
+    @property
+    def port(self):
+        return int(re.search(LISTENING, self.log)[1])
 
     def wait_for(self, pattern):
         assert wait_until(lambda: re.search(pattern, self.log), 30), self.log
