@@ -12,12 +12,14 @@ from stormroute.cli.convert import convert
 from stormroute.cli.demo import demo
 from stormroute.cli.discover import discover
 from stormroute.cli.experiment import experiment
+from stormroute.cli.import_history import import_history
 from stormroute.cli.lab import lab
 from stormroute.cli.path import path
 from stormroute.cli.radio import radio
 from stormroute.cli.rebuild import rebuild
 from stormroute.cli.replay import replay
 from stormroute.cli.run import run
+from stormroute.cli.trends import trends
 from stormroute.cli.verify import verify
 from stormroute.model.errors import StormrouteError
 
@@ -32,6 +34,8 @@ app.command()(rebuild)
 app.command()(radio)
 app.command()(lab)
 app.command()(replay)
+app.command()(trends)
+app.command("import")(import_history)
 app.command()(path)
 app.command()(experiment)
 app.command()(convert)

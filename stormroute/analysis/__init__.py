@@ -1,0 +1,1 @@
+"""What a long history says about each link: trends, and their reports."""

@@ -1,0 +1,163 @@
+"""`stormroute trends`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stormroute.cli import file_options
+from stormroute.model.errors import InputError
+from stormroute.model.units import format_count
+
+if TYPE_CHECKING:
+    from stormroute.analysis.findings import Findings
+    from stormroute.storage.series import SeriesStore
+
+_MOST_LISTED = 5
+
+
+def trends(
+    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
+    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="A history file.")] = None,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A data folder, even one in use.")
+    ] = None,
+    influx: Annotated[str | None, typer.Option(metavar="URL", help="An InfluxDB server.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write report.html, trends.json and CSV tables here."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    unit: file_options.Unit = None,
+    missing: file_options.Missing = None,
+    date_order: file_options.DateOrder = None,
+    timezone: file_options.Timezone = None,
+    decimal: file_options.DecimalMark = None,
+) -> None:
+    """Study a long history: what each link held, how it is changing, and what to upgrade."""
+    from stormroute.analysis import output, replays
+    from stormroute.analysis.sources import Readings
+    from stormroute.analysis.trends import study_history
+    from stormroute.ingest.history import read_history
+    from stormroute.ingest.network_file import load_network
+    from stormroute.reporting.files import prepare_folder
+    from stormroute.reporting.progress import progress_display
+
+    if [trace, data, influx].count(None) != 2:
+        raise InputError("name one history: --trace FILE, --data DIR or --influx URL")
+    options = file_options.history_options(unit, missing, date_order, timezone, decimal)
+    file = load_network(network, secrets=False)
+    history = read_history(trace, file.network, options) if trace else None
+    for warning in file.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if out:
+        prepare_folder(out)
+    notes = [f"Trace: {warning}." for warning in (history.warnings if history else ())]
+    opening = (
+        nullcontext(Readings(history.readings()))
+        if history
+        else open_store(file.network.site, data, influx, writable=False)
+    )
+    with opening as source, progress_display() as show:
+        name = str(trace or data or "InfluxDB")
+        study = study_history(file.network, source, name, notes, lambda done: show({"links": done}))
+        if trace:
+            study = replays.from_trace(study, network, trace, options)
+        elif data:
+            study = replays.from_data(study, network, data)
+        else:
+            study = replays.from_extract(study, network, file.network, source, out)
+    if as_json:
+        print(output.findings_json(study.findings))
+    else:
+        _print_findings(study.findings)
+    if out:
+        output.write_results(out, study)
+        where = sys.stderr if as_json else sys.stdout
+        print(f"\nThe report is in {out / output.REPORT}", file=where)
+
+
+@contextmanager
+def open_store(
+    site: str, data: Path | None, influx: str | None, *, writable: bool
+) -> Iterator["SeriesStore"]:
+    if data:
+        from stormroute.storage.folder import DataFolder
+
+        with DataFolder.open(data, site, writable=writable) as folder:
+            yield folder.series
+    else:
+        from stormroute.storage.influx import influx_access
+        from stormroute.storage.influx_series import InfluxSeries
+
+        with closing(InfluxSeries(influx_access(influx or ""), site)) as series:
+            yield series
+
+
+def _print_findings(found: "Findings") -> None:
+    from stormroute.analysis import wording
+    from stormroute.analysis.storms import worst_storms
+
+    print(f"{found.site}, {wording.period(found.start, found.end)}. Capacities are in Mbit/s.\n")
+    _print_table(found)
+    upgrades = [
+        f"{rank}. {upgrade.link}: {upgrade.action}. {wording.sentence(upgrade.reasons)}"
+        for rank, upgrade in enumerate(found.upgrades, 1)
+    ]
+    changes = [
+        f"{name}: {'; '.join(changes)}"
+        for name, link in found.links.items()
+        if (changes := wording.changes(link))
+    ]
+    storms = [
+        f"{wording.period(storm.start, storm.end)}: {wording.storm_toll(storm)}"
+        + (f"\n    {storm.replay}" if storm.replay else "")
+        for storm in worst_storms(found.storms, len(found.storms))
+    ]
+    pairs = [
+        f"{' and '.join(pair.links)}: {pair.share:.0%} overlap, on {wording.evidence(pair)}"
+        for pair in found.fade_together
+    ]
+    _print_list("What to work on first", upgrades, 2 * _MOST_LISTED)
+    _print_list("Steps and slopes", changes, 2 * _MOST_LISTED)
+    _print_list(f"{format_count(len(storms), 'storm')}, the worst first", storms, 2 * _MOST_LISTED)
+    _print_list("Poor backups for each other", pairs, _MOST_LISTED)
+    _print_list("Notes", found.notes, len(found.notes))
+
+
+def _print_list(heading: str, lines: list[str], most: int) -> None:
+    if lines:
+        print(f"\n{heading}", *lines[:most], sep="\n  ")
+    if len(lines) > most:
+        print(f"  and {len(lines) - most:,} more: see --json or --out")
+
+
+def _print_table(found: "Findings") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    from stormroute.analysis import wording
+    from stormroute.analysis.link import HELD
+
+    # A figure that no link has is left to the notes.
+    held = [key for key in HELD if any(n.held_bps[key] is not None for n in found.links.values())]
+    figures = ("mean", "p5", *(f"held\n{key}%" for key in held), "available", "fades")
+    table = Table(
+        "link",
+        *(Column(heading, justify="right") for heading in figures),
+        "change",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    for name, link in found.links.items():
+        rates = link.mean_bps, link.p5_bps, *(link.held_bps[key] for key in held)
+        available, fades = wording.availability(link.availability), f"{link.fades.count:,}"
+        table.add_row(name, *map(wording.megabits, rates), available, fades, wording.course(link))
+    # As wide as it needs: a narrow terminal must not cut a figure short.
+    Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
