@@ -1,6 +1,6 @@
 """How the time and memory that each file reader needs grow when its input grows tenfold.
 
-Run with `python benchmarks/file_reading.py`.
+A history is checked and then played once. It takes about two minutes.
 """
 
 import json
@@ -16,7 +16,7 @@ from stormroute.ingest.topology_files import read_topology
 from stormroute.ingest.workload import read_workload
 from stormroute.model.units import format_time
 
-LINKS = 10
+LINKS = 2
 
 
 def ring(switches):
@@ -68,8 +68,8 @@ def main(path):
     cases = [
         ("network file, switches", 50, ring, load_network),
         ("topology, nodes", 50, netjson, lambda path: read_topology(path, 10**8)),
-        ("history in order, rows", 100_000, lambda n: history(range(n)), play),
-        ("history out of order, rows", 100_000, lambda n: history(reversed(range(n))), play),
+        ("history in order, rows", 20_000, lambda n: history(range(n)), play),
+        ("history out of order, rows", 20_000, lambda n: history(reversed(range(n))), play),
         ("workload, flows", 5_000, workload, lambda path: read_workload(path, network)),
     ]
     for name, size, make, read in cases:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -27,6 +28,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _UNREADABLE = "\ufffd"
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
@@ -108,10 +110,11 @@ class UserFile:
         if b"\0" in head[:400]:
             raise self.error("holds NUL bytes, so it is not text; save it as plain text")
         sound = broken = 0
-        for text in codecs.iterdecode(self.chunks(), "utf-8", "replace"):
+        for text in codecs.iterdecode(self.chunks(), "utf-8", "surrogateescape"):
             if not text.isascii():
-                broken += text.count(_UNREADABLE)
-                sound += len(text) - len(text.encode("ascii", "ignore")) - text.count(_UNREADABLE)
+                strays = len(_STRAY_BYTE.findall(text))
+                broken += strays
+                sound += len(text) - len(text.encode("ascii", "ignore")) - strays
         if not broken:
             return "utf-8"
         # A stray byte in an otherwise sound file does not make it a legacy one.

@@ -58,7 +58,7 @@ class Table:
         else:
             self._encoding = self.file.encoding(names)
             self._delimiter, (self.header_line, self.header) = self._find(self._text_tops(), lacks)
-        self._take_units_row()
+        self._take_units_row(lacks)
 
     def rows(self) -> Iterator[Row]:
         """With cells trimmed, and no blank rows or comments."""
@@ -119,16 +119,17 @@ class Table:
             line,
         )
 
-    def _take_units_row(self) -> None:
+    def _take_units_row(self, lacks: Lacks) -> None:
         """Loggers and engineers put a row of units under the header. Any real row has a digit."""
         line, cells = next(self.rows(), (0, []))
         units = {i: unit for i, cell in enumerate(cells) if _is_unit(unit := cell.strip("()[]"))}
         if units and not any(map(str.isdigit, "".join(cells))):
-            self.header_line = line
-            self.header = [
+            header = [
                 f"{heading} ({units[i]})" if i in units and not _has_unit(heading) else heading
                 for i, heading in enumerate(self.header)
             ]
+            # Checked again, since a unit may not suit its column.
+            _, (self.header_line, self.header) = self._find([("", (line, header))], lacks)
 
     def _sheet_tops(self) -> Iterator[tuple[str, Row]]:
         for name in workbooks.sheet_names(self.file):

@@ -142,12 +142,13 @@ def test_a_real_network_loads_and_dumps(load, shared_data):
         WHOLE.replace("−", "-").encode("cp1252"),
         WHOLE.encode() + b"# caf\xe9\n",
         WHOLE.replace("\n", "\r\n"),
+        WHOLE + "# \ufffd\ufffd\ufffd\n",
         WHOLE.replace("\n", "\r"),
         WHOLE.replace("\n  ", "\n\xa0\xa0"),
         WHOLE.replace("ì", "i\u0300"),
         f"%YAML 1.2\n---\n{WHOLE}---\n",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_however_it_is_saved_it_reads_the_same(load, saved):
     assert load(saved) == load(WHOLE)

@@ -70,6 +70,7 @@ def test_a_workbooks_percentages_and_durations_are_read_as_shown(tmp_path):
     [
         (",rate,", ",speed,", ":1: the header has no column for rate"),
         ("max_delay", "max_dealy", ":1: .*did you mean max_delay"),
+        ("\nf2", "\nms\nf2", ":2: the header has no column for flow"),
         ("camera", "camra", ":2: source: .*did you mean 'camera'"),
         ("camera", "recorder", ":2: both ends are 'recorder'"),
         ("2.5 Mbit/s", "2.5", ":2: rate: .*no unit.*rate_mbps"),
