@@ -89,8 +89,13 @@ class Fusion(Struct):
         if last and (last.capacity_bps, last.rsl_dbm) == (reading.capacity_bps, reading.rsl_dbm):
             reading.same_since = last.same_since
         self.reading = reading
-        if self.measured and _outdates(reading.capacity_bps, self.measured):
-            self.measured = None
+        if self.measured and not _agree(reading.capacity_bps, self.measured.against_bps):
+            # A radio that falls, but not yet to what was measured, only confirms the fade.
+            bps, measured = reading.capacity_bps, self.measured
+            if measured.capacity_bps / _AGREES < bps < measured.against_bps:
+                measured.against_bps = bps
+            else:
+                self.measured = None
         self._conclude(now)
 
     def on_silence(self) -> None:
@@ -156,7 +161,6 @@ class Fusion(Struct):
         rates = [bps for bps, _ in trains]
         if len(rates) >= 2 and (proved_bps := sorted(rates)[-2]) > _RISE * believed:
             self._measure(now, proved_bps, "train")
-            self.trains = trains[-2:]
         elif [slowed for _, slowed in trains] == [True] * 3 and max(rates) < _FALL * believed:
             self._measure(now, max(rates), "train")
         elif train.slowed and _FALL * train.rate_bps <= believed:
@@ -195,16 +199,10 @@ class Fusion(Struct):
         else:
             self.offered_bps, self.source = self.clear_bps, "fixed"
         if self.offered_bps < before or not _agree(before, self.offered_bps):
-            self.jumped_at, self.trains = now, []
+            self.jumped_at = now
+            # Only those that already showed a rise are of the link as it is now.
+            self.trains = [train for train in self.trains if self.offered_bps > before < train[0]]
 
 
 def _agree(one_bps: int, other_bps: int) -> bool:
     return min(one_bps, other_bps) >= _AGREES * max(one_bps, other_bps)
-
-
-def _outdates(radio_bps: int, measured: Measurement) -> bool:
-    """Whether a radio that was found to be wrong has said something new."""
-    if _agree(radio_bps, measured.against_bps):
-        return False
-    # A radio that falls, but not yet to what was measured, only says that the fade goes on.
-    return radio_bps > measured.against_bps or _AGREES * radio_bps <= measured.capacity_bps

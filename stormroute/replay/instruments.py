@@ -138,8 +138,12 @@ class Probes:
 class _Watch:
     hop: Hop
     allowance: Allowance
+    # What the processors must have gathered by now, and whether any look has found a fade.
     told_bps: float
+    found: bool = False
     wait_s: float = 0.0
+    # The latest finding, and how often it has been made in a row.
+    latest_bps: float = 0.0
     repeats: int = 0
 
 
@@ -174,12 +178,12 @@ class Lookouts:
             if watch.wait_s >= SHORTEST_QUEUE_S and capacity_bps < STEEP * watch.told_bps:
                 look = partial(self._look, watch, capacity_bps)
                 agenda.at(agenda.now + _LOOK_AFTER_ROUND_S, INSTRUMENTS, look)
-            elif watch.told_bps == capacity_bps == clear_bps:
+            elif capacity_bps == clear_bps and not watch.found:
                 del self._watches[watch.hop.id]
             elif capacity_bps and not watch.told_bps:
-                # Probes bring a dead link back. Trains go on until they have shown its rate.
-                watch.told_bps = min(capacity_bps, clear_bps - 1)
-            elif capacity_bps and watch.told_bps < clear_bps:
+                # Probes bring a dead link back, but do not tell its rate.
+                watch.told_bps = clear_bps
+            elif capacity_bps and watch.found:
                 self._send_train(watch, capacity_bps)
 
     def _look(self, watch: _Watch, capacity_bps: float) -> None:
@@ -197,6 +201,7 @@ class Lookouts:
     def _send_train(self, watch: _Watch, capacity_bps: float) -> None:
         bench, hop = self._bench, watch.hop
         if watch.wait_s >= SHORTEST_QUEUE_S:
+            # A full link shows its rate in the statistics.
             watch.told_bps = capacity_bps
         elif frames := watch.allowance.take_train(bench.agenda.now):
             bits = (frames - 1) * FULL_FRAME_BITS
@@ -207,9 +212,10 @@ class Lookouts:
 
     def _tell(self, watch: _Watch, capacity_bps: float) -> None:
         watch.allowance.set_capacity(self._bench.agenda.now, round(capacity_bps))
-        watch.repeats = 0 if capacity_bps == watch.told_bps else watch.repeats + 1
+        watch.repeats = watch.repeats + 1 if capacity_bps == watch.latest_bps else 1
+        watch.latest_bps, watch.found = capacity_bps, True
         if watch.repeats >= _REPEATS or not capacity_bps:
-            watch.told_bps, watch.repeats = capacity_bps, 0
+            watch.told_bps, watch.found = capacity_bps, capacity_bps < watch.hop.link.capacity_bps
 
 
 def _noise(loss: NDArray[np.float64], seed: int) -> Iterator[NDArray[np.float64]]:
