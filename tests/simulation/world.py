@@ -56,9 +56,14 @@ def mac(host):
 
 def udp_packet(source, destination, port):
     return {
-        "eth_src": mac(source), "eth_dst": mac(destination), "eth_type": 0x0800, "ip_proto": 17,
-        "ipv4_src": f"10.0.0.{ord(source)}", "ipv4_dst": f"10.0.0.{ord(destination)}",
-        "udp_src": port, "udp_dst": port,
+        "eth_src": mac(source),
+        "eth_dst": mac(destination),
+        "eth_type": 0x0800,
+        "ip_proto": 17,
+        "ipv4_src": f"10.0.0.{ord(source)}",
+        "ipv4_dst": f"10.0.0.{ord(destination)}",
+        "udp_src": port,
+        "udp_dst": port,
     }
 
 
@@ -69,16 +74,21 @@ def udp_frame(source, destination, port):
 
 
 class World:
-    def __init__(self, seed):
+    def __init__(self, seed, policy=None, folder=None, **settings):
         self.random = chance = random.Random(seed)
         names = "abcde"[: chance.randint(3, 5)]
         edges = [chance.choice(names[:n]) + names[n] for n in range(1, len(names))]
         edges += ["".join(chance.sample(names, 2)) for _ in range(chance.randint(1, 2))]
         demand = Demand("video", Selector(None, None, 17, None, 1), Needs(8 * MBPS, protect=True))
         self.network = build_network(
-            edges, radios=edges, demands=[demand], stats_interval=STATS_S, switch_timeout=3.0
+            edges,
+            radios=edges,
+            demands=[demand],
+            stats_interval=STATS_S,
+            switch_timeout=3.0,
+            **settings,
         )
-        self.policy = chance.choice(POLICIES)
+        self.policy = policy or chance.choice(POLICIES)
         self.fabric = FakeFabric(self.network)
         for switch in self.fabric.switches.values():
             if chance.random() < 0.1:
@@ -91,7 +101,8 @@ class World:
         self.noise = 0.0
         self.away_until = {}
         self.now = 0.0
-        self.log = MemoryLog()
+        self.log = folder.log if folder else MemoryLog()
+        self._series = folder.series if folder else SimpleNamespace(write=lambda points: None)
         self._hops = hops_of(self.network)
         self._carried = Counter()
         self.start_service()
@@ -101,7 +112,7 @@ class World:
         return {link for link, bps in self.capacity.items() if not bps}
 
     def start_service(self):
-        self.journal = Journal(self.log, SimpleNamespace(write=lambda points: None))
+        self.journal = Journal(self.log, self._series)
         self.reconciler = Reconciler(self.journal.intent)
         self._discovery = Discovery(self.network)
         self.connected, self._sending, self._reported = set(), {}, {}
