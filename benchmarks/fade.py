@@ -73,7 +73,10 @@ def measure(case):
         seconds = []
         for _ in range(FADES):
             wait_s = SETTLE_S + phases.uniform(0, network.settings.stats_interval)
-            seconds.append(time_a_fade(fabric, busiest_link(fabric, service, wait_s), receiver))
+            link = busiest_link(fabric, service, wait_s)
+            seconds.append(time_a_fade(fabric, link, receiver))
+            # Or renet-d, whose estimates time out, would later walk back into this fade.
+            fabric.set_capacity(link, CLEAR_BPS)
         service.stop()
     return seconds
 

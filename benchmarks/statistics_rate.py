@@ -89,7 +89,7 @@ def main(journal):
     rate = samples / total_s
     print(
         f"{rate:,.0f} samples a second under {POLICY}, {decoding_s / total_s:.0%} of the "
-        f"time in decoding: {rate / os_ken_rate():.0f}× os-ken's decoding alone"
+        f"time in decoding: {rate / os_ken_rate():.1f}× os-ken's decoding alone"
     )
     if rate < WANTED or measured != SWITCHES * FLOWS_EACH:
         sys.exit(f"wanted {WANTED:,} a second, and a rate for every flow ({measured:,} have one)")
