@@ -6,6 +6,7 @@ day. Where both hold the same time, `recent` is the newer.
 
 import sqlite3
 import zlib
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -79,9 +80,11 @@ class SqliteSeries:
             ).fetchall()
             recent = _recent(connection, (link, origin), start, end)
         with self._database.reporting("read"):
-            rows = merged([*(blocks.unpack(data) for (data,) in days), recent])
-        first, stop = np.searchsorted(rows["at"], (start, end))
-        return rows[first:stop]
+            rows = blocks.unpack(*(data for (data,) in days))
+        if len(recent):
+            rows = merged([rows, recent])
+        # Not `np.searchsorted`, which would first copy the column.
+        return rows[bisect_left(rows["at"], start) : bisect_left(rows["at"], end)]
 
     def read_hourly(
         self, link: str, origin: str, since: float | None = None, until: float | None = None
