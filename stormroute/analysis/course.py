@@ -62,7 +62,8 @@ def _trend(slope: Slope, least_per_year: float) -> Trend:
     margin = slope.margin(_SHOWN)
     figures = [round(slope.per_year + side * margin, 2) + 0.0 for side in (0, -1, 1)]
     if not _is_real(slope, least_per_year):
-        return Trend("none", *figures)
+        hinted = abs(slope.per_year) > max(least_per_year, margin)
+        return Trend("unclear" if hinted else "none", *figures)
     if not slope.allows_for_seasons:
         return Trend("may_be_seasonal", *figures)
     return Trend("declining" if slope.per_year < 0 else "rising", *figures)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stormroute.analysis.timeline import DAY_S, HOUR_S, Floats, Timeline, row_quantiles
+from stormroute.analysis.timeline import DAY_S, HOUR_S, Floats, Indices, Timeline, row_quantiles
 
 # Rain seldom lasts three quarters of a day, so this hour shows the link in clear weather.
 _CLEAR_QUANTILE = 0.75
@@ -48,9 +48,9 @@ class Days:
         return Levels(self.days[kept], row_quantiles(self.means[kept], quantile).round(2))
 
 
-def months_of(days: Floats) -> Floats:
+def months_of(days: Floats) -> Indices:
     """From 0 for January."""
-    return (days.astype(int).astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12) * 1.0
+    return days.astype(int).astype("datetime64[D]").astype("datetime64[M]").astype(np.intp) % 12
 
 
 def covers_a_year(days: Floats) -> bool:

@@ -21,7 +21,6 @@ _RECENT_DAYS = 14
 _LEAST_STEP, _LEAST_GROWTH = 0.1, 0.02
 # A line is drawn no further ahead than this many times the history's length.
 _REACH = 3
-_MOVING = ("declining", "rising", "may_be_seasonal")
 
 
 def standing_load(network: Network) -> tuple[dict[str, float], list[str]]:
@@ -72,7 +71,7 @@ def outlook(
 
 def _looking_ahead(found: Outlook, capacity: Timeline, room_bps: float, trend: Trend) -> Outlook:
     trends = [(-1, trend), *([(1, found.trend)] if found.trend else [])]
-    moving = [(sign, one) for sign, one in trends if one.verdict in _MOVING]
+    moving = [(sign, one) for sign, one in trends if one.moving]
     closing = sum(sign * (one.per_year or 0) for sign, one in moving)
     margin = float(np.linalg.norm([(one.high or 0) - (one.per_year or 0) for _, one in moving]))
     now = float(capacity.ends[-1])

@@ -12,6 +12,7 @@ FADED_BELOW = 0.8
 # A link that recovers for no longer than this is still in the same fade.
 _RESPITE_S = 120.0
 _FEWEST_DAYS = 3
+_LONGEST_WEATHER_S = DAY_S
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,12 @@ class Fades:
         spans, firsts = Spans(capacity.starts[faded], capacity.ends[faded]).joined(_RESPITE_S)
         depths = np.maximum.reduceat(1 - capacity.values[faded] / usual[faded], firsts)
         return cls(spans, np.add.reduceat(capacity.seconds[faded], firsts), depths)
+
+    def of_weather(self) -> "Fades":
+        """Without those so long that they are faults."""
+        kept = self.spans.ends - self.spans.starts <= _LONGEST_WEATHER_S
+        spans = Spans(self.spans.starts[kept], self.spans.ends[kept])
+        return Fades(spans, self.faded_s[kept], self.depths[kept])
 
     def figures(self) -> FadeFigures:
         if not len(self.depths):

@@ -35,10 +35,14 @@ class Step(Struct, frozen=True):
 class Trend(Struct, frozen=True):
     """A change a year, and its 95% confidence interval."""
 
-    verdict: Literal["declining", "rising", "none", "may_be_seasonal", "too_short"]
+    verdict: Literal["declining", "rising", "may_be_seasonal", "unclear", "none", "too_short"]
     per_year: float | None = None
     low: float | None = None
     high: float | None = None
+
+    @property
+    def moving(self) -> bool:
+        return self.verdict in ("declining", "rising", "may_be_seasonal")
 
 
 class DailyPattern(Struct, frozen=True):
@@ -67,7 +71,7 @@ class Outlook(Struct, frozen=True):
 
 class LinkFindings(Struct, frozen=True):
     state: Literal["up", "down", "dead"]
-    down_since: datetime | None
+    long_outages: list[Period]
     clear_bps: float
     recent_bps: float
     known_s: float
@@ -105,6 +109,7 @@ class Pair(Struct, frozen=True):
     """Two links that fade together."""
 
     links: tuple[str, str]
+    shared_s: float
     share: float
     times_chance: float
     days: int

@@ -9,7 +9,7 @@ from stormroute.analysis.course import Course, find_course
 from stormroute.analysis.days import Days, Levels
 from stormroute.analysis.demand import busiest_hours, outlook
 from stormroute.analysis.fades import Fades
-from stormroute.analysis.findings import LinkFindings, Step, moment
+from stormroute.analysis.findings import LinkFindings, Period, Step, moment
 from stormroute.analysis.patterns import daily_pattern, seasonal_pattern
 from stormroute.analysis.sources import LinkPast
 from stormroute.analysis.timeline import DAY_S, Spans, Timeline
@@ -22,6 +22,7 @@ LEAST_TAIL_S = 40 * 60
 _LEAST_TAIL_READINGS = 3
 
 _DEAD_BELOW = 0.01
+_LONG_OUTAGE_S = DAY_S / 2
 _RECENT_DAYS = 7
 # The least changes worth reporting: shares of the usual capacity, and dB of signal.
 _LEAST_STEP, _LEAST_DECLINE = 0.03, 0.01
@@ -34,7 +35,7 @@ class LinkStudy:
 
     findings: LinkFindings
     known: Spans
-    fades: Fades
+    weather: Fades
     hours: Days
     levels: Levels
     line: Levels | None
@@ -56,12 +57,13 @@ def study_link(link: Link, past: LinkPast, standing_bps: float | None) -> LinkSt
     )
     needed_s = max(LEAST_TAIL_S, _LEAST_TAIL_READINGS * capacity.interval_s)
     availability = 1 - capacity.share_below(1)
-    down_since = _down_since(capacity)
+    outages = _long_outages(capacity)
+    down = bool(outages) and outages[-1].end == moment(capacity.ends[-1])
     recent = float(np.median(levels.values[-_RECENT_DAYS:]))
     fades, demand = Fades.of(capacity, levels, p95), busiest_hours(past.throughputs, table)
     findings = LinkFindings(
-        state="dead" if availability < _DEAD_BELOW else "up" if down_since is None else "down",
-        down_since=None if down_since is None else moment(down_since),
+        state="dead" if availability < _DEAD_BELOW else "down" if down else "up",
+        long_outages=outages,
         clear_bps=link.capacity_bps,
         recent_bps=round(recent),
         known_s=round(capacity.known_s, 3),
@@ -87,7 +89,8 @@ def study_link(link: Link, past: LinkPast, standing_bps: float | None) -> LinkSt
         signal_trend=signal_course.trend if signal_course else None,
         demand=outlook(capacity, recent, course.trend, demand, standing_bps),
     )
-    return LinkStudy(findings, capacity.known, fades, table, levels, course.line, signal, demand)
+    weather = fades.of_weather()
+    return LinkStudy(findings, capacity.known, weather, table, levels, course.line, signal, demand)
 
 
 def _signal(
@@ -128,10 +131,11 @@ def _steps(course: Course, table: Days, levels: Levels) -> list[Step] | None:
     return [steps.describe(table, levels, index) for index in course.breaks]
 
 
-def _down_since(capacity: Timeline) -> float | None:
-    """The start of an outage that has run for a day, and had not ended when the history did."""
-    if capacity.values[-1] > 0:
-        return None
-    working = np.flatnonzero(capacity.values)
-    first = working[-1] + 1 if len(working) else 0
-    return float(capacity.starts[first]) if capacity.seconds[first:].sum() >= DAY_S else None
+def _long_outages(capacity: Timeline) -> list[Period]:
+    """Too long for rain. Unknown time does not end an outage, nor count towards its length."""
+    out = np.flatnonzero(capacity.values == 0)
+    firsts = np.flatnonzero(np.diff(out, prepend=-2) > 1)
+    long = np.add.reduceat(capacity.seconds[out], firsts) >= _LONG_OUTAGE_S
+    lasts = np.flatnonzero(np.diff(out, append=-2) != 1)
+    starts, ends = capacity.starts[out[firsts[long]]], capacity.ends[out[lasts[long]]]
+    return [Period(moment(start), moment(end)) for start, end in zip(starts, ends, strict=True)]

@@ -53,7 +53,7 @@ def _tables(findings: Findings) -> dict[str, str]:
         for storm in findings.storms
     ]
     pairs = [
-        (*pair.links, pair.share, pair.times_chance, pair.days, pair.shared_switch)
+        (*pair.links, pair.shared_s, pair.share, pair.times_chance, pair.days, pair.shared_switch)
         for pair in findings.fade_together
     ]
     upgrades = [
@@ -67,7 +67,8 @@ def _tables(findings: Findings) -> dict[str, str]:
             ("start", "end", "most_at_once", "faded_s", "links", "links_out", "replay"), storms
         ),
         "fade-together.csv": csv_text(
-            ("link", "other_link", "share", "times_chance", "days", "shared_switch"), pairs
+            ("link", "other_link", "shared_s", "share", "times_chance", "days", "shared_switch"),
+            pairs,
         ),
         "upgrades.csv": csv_text(("rank", "link", "action", "reasons"), upgrades),
     }

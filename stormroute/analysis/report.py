@@ -31,7 +31,7 @@ def report_html(study: Study) -> str:
         _upgrades(found),
         *([section("Before you rely on it", "", bullets(found.notes))] if found.notes else []),
         _history(study),
-        _storms(found),
+        _storms(study),
         _changes(study),
         *_demand(found),
         _pairs(found),
@@ -50,8 +50,8 @@ def _headlines(found: Findings) -> Markup:
     figures = [
         ("History", format_duration((found.end - found.start).total_seconds()), f"{known} known"),
         (
-            "Links that need work",
-            f"{len(found.upgrades)} of {len(links)}",
+            "Links faulty or filling up",
+            f"{sum(u.action != 'add fade margin' for u in found.upgrades)} of {len(links)}",
             f"{len(links) - len(working) or 'none'} out of service",
         ),
     ]
@@ -95,8 +95,9 @@ def _history(study: Study) -> Markup:
     return section("The history", lead, report_charts.loss_map(study, names[:MOST_MAPPED]))
 
 
-def _storms(found: Findings) -> Markup:
-    needed = links_for_a_storm(sum(link.fades.count > 0 for link in found.links.values()))
+def _storms(study: Study) -> Markup:
+    found = study.findings
+    needed = links_for_a_storm(sum(len(link.weather.depths) > 0 for link in study.links.values()))
     meaning = f"{format_count(needed, 'link')} or more in a fade at once"
     if not found.storms:
         return section("Storms", f"At no time were there {meaning}.")
@@ -110,8 +111,8 @@ def _storms(found: Findings) -> Markup:
         for storm in worst_storms(found.storms, MOST_ROWS)
     ]
     lead = (
-        f"Times with {meaning}, the worst first. Each command plays its storm under every routing "
-        "policy." + _some(MOST_ROWS, found.storms, "storms.csv")
+        f"Times with {meaning}, the worst first. Each command replays its storm, to compare "
+        "routing policies." + _some(MOST_ROWS, found.storms, "storms.csv")
     )
     headings = ("Storm", "Links faded", "At once", "Went out", "Summed fades")
     return section("Storms", lead, table(headings, rows))
@@ -173,6 +174,7 @@ def _pairs(found: Findings) -> Markup:
             *map(strong, pair.links),
             pair.shared_switch or "",
             wording.evidence(pair),
+            format_duration(pair.shared_s),
             format_share(pair.share),
             f"{pair.times_chance:,.0f}×",
         )
@@ -182,7 +184,7 @@ def _pairs(found: Findings) -> Markup:
         "These are poor backups for each other. The overlap is how much of the steadier link's "
         "fading the other shared." + _some(MOST_ROWS, found.fade_together, "fade-together.csv")
     )
-    headings = ("Link", "With", "They meet at", "Seen on", "Overlap", "Against chance")
+    headings = ("Link", "With", "They meet at", "Seen on", "Together", "Overlap", "Against chance")
     return section(heading, lead, table(headings, rows, text_columns=4))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from markupsafe import Markup
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -45,7 +46,7 @@ def course_chart(study: Study, names: Sequence[str]) -> Markup:
     def draw(figure: Figure) -> None:
         widths = (3, 2) if with_signal else (1,)
         rows = figure.subplots(len(names), len(widths), squeeze=False, width_ratios=widths)
-        key = {}
+        key: dict[str, Artist] = {}
         for name, panels in zip(names, rows, strict=True):
             link = study.links[name]
             _draw_capacity(panels[0], name, link)
@@ -57,7 +58,7 @@ def course_chart(study: Study, names: Sequence[str]) -> Markup:
                 key.update(zip(labels, handles, strict=True))
             for label in panels[-1].get_xticklabels()[1::2] if with_signal else ():
                 label.set_visible(False)
-        figure.legend(key.values(), key.keys(), loc="outside upper right", ncols=len(key))
+        figure.legend(list(key.values()), list(key), loc="outside upper right", ncols=len(key))
 
     description = "The daily capacity of links that have changed, with their steps and slopes"
     return charts.chart(description, 0.4 + 1.6 * len(names), draw)
@@ -98,7 +99,7 @@ def _draw_capacity(axes: Axes, name: str, link: LinkStudy) -> None:
     edges = np.append(table.days, table.days[-1] + 1) * DAY_S
     axes.stairs(means, edges, fill=True, color=charts.PALE_BLUE, label="day's mean")
     axes.plot(*_plotted(link.levels), color=charts.BLUE, linewidth=1.2, label="clear weather")
-    if link.line and link.findings.trend.verdict != "none":
+    if link.line and link.findings.trend.moving:
         axes.plot(*_plotted(link.line), color=charts.LOSS, linestyle=(0, (5, 2)), label="slope")
     if link.demand:
         axes.plot(*_plotted(link.demand), color=charts.INK, linewidth=0.9, label="busiest hour")

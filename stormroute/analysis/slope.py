@@ -47,7 +47,7 @@ def fit_slope(levels: Levels, step_days: Sequence[float]) -> Slope | None:
     spare = len(weeks.days) - int(used.sum())
     if len(weeks.days) < FEWEST_WEEKS or spare < _FEWEST_SPARE_WEEKS:
         return None
-    coefficients = np.zeros(len(used))
+    coefficients = np.zeros(columns.shape[1])
     coefficients[used], error = _regress(weeks, columns[:, used], spare)
     unseasoned = _columns(levels.days, levels.days[-1], step_days, seasons=False)
     line = unseasoned @ coefficients[: unseasoned.shape[1]]
@@ -93,7 +93,7 @@ def _regress(weeks: Levels, columns: Floats, spare: int) -> tuple[Floats, float]
     carried = _PERSISTENCES[:, None] ** (np.diff(weeks.days, prepend=-np.inf) / 7)
     fresh = np.sqrt(1 - carried**2)
     whitened = (table - carried[..., None] * np.roll(table, 1, axis=0)) / fresh[..., None]
-    triangles = np.linalg.qr(whitened, mode="r")
+    triangles = np.asarray(np.linalg.qr(whitened, mode="r"))
     pivots = np.maximum(np.abs(np.diagonal(triangles, axis1=1, axis2=2)), 1e-9)
     residuals = pivots[:, -1]
     likelihood = -spare * np.log(residuals) - np.log(fresh).sum(1) - np.log(pivots[:, :-1]).sum(1)

@@ -67,7 +67,9 @@ def read_past(
     source: Source, link: Link, origins: Sequence[str], latest: float, since: float | None = None
 ) -> LinkPast | None:
     """Stops at `latest`, so that all links end together though a service writes on."""
-    capacities, signals, throughputs = [], [], []
+    capacities: list[Timeline] = []
+    signals: list[Timeline] = []
+    throughputs: list[Timeline] = []
     for origin in origins:
         rows = source.read_link(link.name, origin, since, latest + 1e-3)
         at = np.ascontiguousarray(rows["at"])

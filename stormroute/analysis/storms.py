@@ -7,11 +7,9 @@ import numpy as np
 
 from stormroute.analysis.fades import Fades
 from stormroute.analysis.findings import Storm, moment
-from stormroute.analysis.timeline import DAY_S, HOUR_S, Spans
+from stormroute.analysis.timeline import HOUR_S, Spans
 
 _LULL_S = HOUR_S
-# A longer fade is a fault, and no weather.
-_LONGEST_FADE_S = DAY_S
 
 
 def links_for_a_storm(fading_links: int) -> int:
@@ -28,8 +26,7 @@ def find_storms(fades: Mapping[str, Fades]) -> list[Storm]:
         (*fades[name].spans, fades[name].depths, np.full(len(fades[name].depths), number))
         for number, name in enumerate(names)
     ]
-    table = np.concatenate(columns, axis=1)
-    starts, ends, depths, links = table[:, table[1] - table[0] <= _LONGEST_FADE_S]
+    starts, ends, depths, links = np.concatenate(columns, axis=1)
     times = np.unique([starts, ends])
     at_once = np.searchsorted(np.sort(starts), times, "right")
     at_once -= np.searchsorted(np.sort(ends), times, "right")

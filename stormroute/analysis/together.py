@@ -22,13 +22,13 @@ Bits = NDArray[np.uint32]
 
 def find_pairs(network: Network, studies: Mapping[str, LinkStudy]) -> list[Pair]:
     """The best attested first. Each pair is judged only on the time in which both are known."""
-    fading = {name: study for name, study in studies.items() if len(study.fades.depths)}
+    fading = {name: study for name, study in studies.items() if len(study.weather.depths)}
     if len(fading) < 2:
         return []
     names = list(fading)
     days = np.unique(np.concatenate([study.hours.days for study in fading.values()]))
     first, count = days[0] * DAY_S, int(days[-1] - days[0] + 1) * _SLOTS_A_DAY
-    faded = np.array([_slots(study.fades.spans, first, count) for study in fading.values()])
+    faded = np.array([_slots(study.weather.spans, first, count) for study in fading.values()])
     known = np.array([_slots(study.known, first, count) for study in fading.values()])
     pairs = []
     for one in range(len(names) - 1):
@@ -42,8 +42,9 @@ def find_pairs(network: Network, studies: Mapping[str, LinkStudy]) -> list[Pair]
             by_day = (faded[one] & faded[one + 1 + n]).reshape(-1, _SLOTS_A_DAY // 32)
             share, lift = round(float(shares[n]), 3), round(float(lifts[n]), 1)
             shared_days = int(by_day.any(axis=1).sum())
-            pairs.append(Pair(links, share, lift, shared_days, _shared_switch(network, links)))
-    return sorted(pairs, key=lambda pair: (-min(pair.days, TELLING_DAYS), -pair.share, -pair.days))
+            switch = _shared_switch(network, links)
+            pairs.append(Pair(links, float(both[n] * SLOT_S), share, lift, shared_days, switch))
+    return sorted(pairs, key=lambda pair: (pair.days < TELLING_DAYS, -pair.shared_s * pair.share))
 
 
 def _slots(spans: Spans, first: float, count: int) -> Bits:

@@ -56,12 +56,13 @@ def study_history(
         on_progress(done / len(wanted))
         if past := read_past(source, network.links[link], origins[link], latest or 0.0):
             studies[link] = study_link(network.links[link], past, load.get(link))
+    strangers = [link for link in origins if link not in network.links]
     if not studies:
+        clues = [*notes, *_left_out({}, [], strangers, [])]
         raise InputError(
             f"{name} holds no reading of the links of site {network.site!r}; check that its "
-            "site and link names are those of the network file"
+            "site and link names are those of the network file" + "".join(f"\n{c}" for c in clues)
         )
-    strangers = [link for link in origins if link not in network.links]
     found = _findings(network, studies, strangers, unplaced)
     return Study(replace(found, notes=[*notes, *found.notes]), studies)
 
@@ -83,6 +84,9 @@ def _findings(
     pairs = find_pairs(network, studies)
     silent = [name for name, study in studies.items() if study.known.ends[-1] < end - DAY_S]
     notes = [*_too_short(links), *_left_out(links, silent, strangers, unplaced)]
+    upgrades = rank_upgrades(network, links, pairs)
+    if any(u.action == "add fade margin" and links[u.link].steps is None for u in upgrades):
+        notes.append("Advice on fade margin rests on under a month, so on very few storms.")
     if gaps:
         unknown = format_duration(sum(until - since for since, until in gaps))
         where = format_count(len(gaps), "gap")
@@ -94,9 +98,9 @@ def _findings(
         links=links,
         no_readings=[name for name in network.links if name not in links],
         gaps=[Period(moment(since), moment(until)) for since, until in gaps],
-        storms=find_storms({name: study.fades for name, study in studies.items()}),
+        storms=find_storms({name: study.weather for name, study in studies.items()}),
         fade_together=pairs,
-        upgrades=rank_upgrades(network, links, pairs),
+        upgrades=upgrades,
         notes=notes,
     )
 
@@ -137,7 +141,7 @@ def _left_out(
         yield f"Left out links that are not in the network file: {quote_some(strangers)}."
     if unplaced:
         yield f"Left out demands that are not between two known switches: {quote_some(unplaced)}."
-    if all(link.demand.verdict == "unknown" for link in links.values()):
+    if links and all(link.demand.verdict == "unknown" for link in links.values()):
         yield (
             "Demand is unknown: the history has no throughput, and no standing demand in the "
             "network file crosses these links."

@@ -52,10 +52,10 @@ def _stake(action: Action, found: LinkFindings, alone: bool) -> tuple[float, flo
 def _needs(link: Link, found: LinkFindings) -> Iterator[tuple[Action, str]]:
     """The most urgent first."""
     if found.state == "dead":
-        yield "repair", f"out for {format_share(1 - found.availability)} of the known time"
+        yield "repair", f"dead: out for {format_share(1 - found.availability)} of the known time"
         return
-    if found.down_since:
-        yield "repair", f"out since {wording.date(found.down_since)}"
+    if found.state == "down":
+        yield "repair", f"out since {wording.date(found.long_outages[-1].start)}"
         return
     demand = found.demand
     rate = format_rate(demand.rate_bps or 0)
@@ -70,8 +70,8 @@ def _needs(link: Link, found: LinkFindings) -> Iterator[tuple[Action, str]]:
 
 
 def _faults(found: LinkFindings) -> list[str]:
-    """Losses that have not been made good."""
-    faults = []
+    """Outages too long for rain, and losses that have not been made good."""
+    faults = [f"out from {wording.period(o.start, o.end)}" for o in found.long_outages[-2:]]
     for steps, describe in (
         (found.steps, wording.capacity_step),
         (found.signal_steps, wording.signal_step),

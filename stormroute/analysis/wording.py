@@ -43,9 +43,9 @@ def signal_step(step: Step) -> str:
     return f"signal {way} by {abs(step.after - step.before):.1f} dB on {date(step.at)}"
 
 
-def slope(what: str, trend: Trend, unit: str, scale: float = 1.0) -> str | None:
+def slope(what: str, trend: Trend | None, unit: str, scale: float = 1.0) -> str | None:
     """None unless there is a slope to speak of."""
-    if trend.verdict in ("none", "too_short"):
+    if trend is None or not trend.moving:
         return None
     rate, *ends = (abs(value or 0) / scale for value in (trend.per_year, trend.low, trend.high))
     way = "falling" if (trend.per_year or 0) < 0 else "rising"
@@ -58,7 +58,7 @@ def changes(link: LinkFindings) -> list[str]:
     """Every step and slope."""
     slopes = [
         slope("capacity", link.trend, "Mbit/s", 1e6),
-        link.signal_trend and slope("signal", link.signal_trend, "dB"),
+        slope("signal", link.signal_trend, "dB"),
     ]
     steps = [*map(capacity_step, link.steps or ()), *map(signal_step, link.signal_steps or ())]
     return [*steps, *filter(None, slopes)]
@@ -84,7 +84,7 @@ def course(link: LinkFindings) -> str:
         *sorted(verdicts & {"declining", "rising"}),
         *(["season?"] if "may_be_seasonal" in verdicts else []),
     ]
-    return ", ".join(words) or (TOO_SHORT if link.trend.verdict == "too_short" else "none")
+    return ", ".join(words) or link.trend.verdict.replace("_", " ")
 
 
 def meeting(demand: Outlook) -> str:
@@ -113,7 +113,7 @@ def sentence(parts: list[str]) -> str:
 def growth(demand: Outlook) -> str:
     if demand.trend is None:
         return ""
-    if demand.trend.verdict in ("none", "too_short"):
+    if not demand.trend.moving:
         return demand.trend.verdict.replace("_", " ")
     bps = demand.trend.per_year or 0
     return f"{'+' if bps > 0 else '−'}{format_rate(abs(bps))}"
