@@ -14,11 +14,13 @@ from stormroute.cli.discover import discover
 from stormroute.cli.experiment import experiment
 from stormroute.cli.import_history import import_history
 from stormroute.cli.lab import lab
+from stormroute.cli.orders import declare, demands, drain, pin, withdraw
 from stormroute.cli.path import path
 from stormroute.cli.radio import radio
 from stormroute.cli.rebuild import rebuild
 from stormroute.cli.replay import replay
 from stormroute.cli.run import run
+from stormroute.cli.status import explain, status
 from stormroute.cli.trends import trends
 from stormroute.cli.verify import verify
 from stormroute.model.errors import StormrouteError
@@ -29,6 +31,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(demo)
 app.command()(check)
 app.command()(run)
+for operate in (status, explain, demands, declare, withdraw, drain, pin):
+    app.command(rich_help_panel="Operating a running service")(operate)
 app.command()(verify)
 app.command()(rebuild)
 app.command()(radio)

@@ -7,7 +7,7 @@ import typer
 
 from stormroute.model.errors import InputError
 
-ROLES = ("agent", "processors", "router")
+ROLES = ("agent", "processors", "router", "web")
 
 Kafka = Annotated[
     str | None,

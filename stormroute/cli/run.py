@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import cluster_options
+from stormroute.cli.http_options import Serve
 from stormroute.cli.listener_options import (
     DEFAULT_OPENFLOW,
     OpenFlow,
@@ -31,6 +32,7 @@ def run(
         typer.Option(envvar="STORMROUTE_POLICY", metavar="NAME", help="How to choose paths."),
     ] = None,
     openflow: OpenFlow = DEFAULT_OPENFLOW,
+    http: Serve = None,
     data: Annotated[
         Path | None,
         typer.Option(
@@ -55,6 +57,7 @@ def run(
     from stormroute.ingest.network_file import load_network
     from stormroute.router.policies import DEFAULT_POLICY, policy_class
     from stormroute.service.embedded import serve
+    from stormroute.web.listener import listen
 
     policy = policy or DEFAULT_POLICY
     policy_class(policy)
@@ -71,12 +74,16 @@ def run(
     data = data or (SHADOW_DATA if shadow else DEFAULT_DATA)
     if kafka and endpoint:
         from stormroute.service.cluster import roles as cluster
+        from stormroute.service.console import Plan, host_console
 
-        cluster.serve(cluster.deployment(kafka, influx, roles), file, load, policy, endpoint, data)
+        deployment = cluster.deployment(kafka, influx, roles)
+        plan = Plan(file.network.site, str(data), kafka=kafka, influx=influx)
+        console = partial(host_console, listen(http), plan) if "web" in roles else None
+        cluster.serve(deployment, file, load, policy, endpoint, data, console)
         return
     with ExitStack() as stack:
         if influx:
             from stormroute.service.cluster.mirror import mirrored
 
             stack.enter_context(mirrored(file.network, data, influx))
-        serve(file, load, policy, endpoint, data)
+        serve(file, load, policy, endpoint, data, listen(http))

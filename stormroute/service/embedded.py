@@ -6,22 +6,28 @@ import signal
 from collections.abc import Callable
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from stormroute.ingest.network_file import NetworkFile
 from stormroute.ingest.periodic import every
-from stormroute.model.events import Configured, Observation, Tick
+from stormroute.model.errors import StorageError
+from stormroute.model.events import Configured, Observation, Order, Tick
 from stormroute.router.policies import policy_class
 from stormroute.service.agent import Agent
 from stormroute.service.clock import Clock
+from stormroute.service.console import Plan, host_console
 from stormroute.service.journal import Journal
 from stormroute.service.narrate import Narrator
 from stormroute.service.reload import read_again
 from stormroute.service.shadow import ShadowAgent
 from stormroute.southbound.server import Endpoint
 from stormroute.storage.folder import DataFolder
+from stormroute.web.listener import Listener
 
 log = logging.getLogger(__name__)
 
 _TICK_S = 1.0
+_SHADOW_NOTE = "Shadow mode: the radios are real, the flows are imagined, and no switch is told."
 
 
 class Service:
@@ -42,6 +48,16 @@ class Service:
         for event in self._journal.record(observation):
             self._agent.apply(event)
             self._narrator.tell(event)
+
+    def obey(self, order: Order) -> None:
+        """Raises `StorageError` unless the order is in the log."""
+        if self._journal.behind:
+            raise StorageError("the order was not given, because the log cannot be written")
+        self.publish(replace(order, at=self.now()))
+        if self._journal.behind:
+            raise StorageError(
+                "the order is in force, but the log cannot be written, so a restart would lose it"
+            )
 
     def reload(self, load: Callable[[], NetworkFile]) -> None:
         if file := read_again(load, self._file):
@@ -80,6 +96,7 @@ def serve(
     policy: str,
     endpoint: Endpoint | None,
     data: Path,
+    listener: Listener,
 ) -> None:
     """Runs until SIGTERM or SIGINT. SIGHUP calls `load` for a new network file."""
 
@@ -90,7 +107,11 @@ def serve(
         loop.add_signal_handler(signal.SIGHUP, service.reload, load)
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, running.cancel)
+        plan = Plan(file.network.site, str(data), None if endpoint else _SHADOW_NOTE)
+        console = loop.create_task(host_console(listener, plan, service.obey))
         await asyncio.wait([running])
+        console.cancel()
+        await asyncio.wait([console])
         if not running.cancelled():
             running.result()
 

@@ -62,6 +62,11 @@ class Journal:
         self.core, self.intent, self.orders = Core(), Intent(), Orders()
         self.fresh = not self._recover()
 
+    @property
+    def behind(self) -> bool:
+        """Whether some events are only in memory, because the log refused them."""
+        return bool(self._backlog)
+
     def record(self, observation: Observation) -> list[Event]:
         """The observation and all that follows from it, logged before anyone acts on them.
 

@@ -46,6 +46,7 @@ def serve(
     policy: str,
     endpoint: Endpoint,
     data: Path,
+    console: Callable[[], Coroutine[None, None, None]] | None,
 ) -> None:
     """Runs until SIGTERM or SIGINT. SIGHUP calls `load` for the agent's new network file."""
     site, roles = file.network.site, deployment.roles
@@ -65,6 +66,8 @@ def serve(
             jobs.append(partial(route, kafka, kept, Store(site, deployment.influx, data)))
         if "processors" in roles:
             jobs.append(partial(process, kafka))
+        if console:
+            jobs.append(console)
         running = loop.create_task(together(*(job() for job in jobs)))
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, running.cancel)
@@ -73,7 +76,7 @@ def serve(
             running.result()
 
     with closing(Kafka(deployment.kafka)) as kafka, ExitStack() as stack:
-        kafka.create_topics(None if set(roles) == {"processors"} else site)
+        kafka.create_topics(None if set(roles) <= {"processors", "web"} else site)
         log.info("running %s on %s", ", ".join(roles), deployment.kafka)
         asyncio.run(run(kafka, stack))
     log.info("stopped; the switches go on forwarding by the rules that they have")

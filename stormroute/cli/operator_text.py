@@ -1,0 +1,149 @@
+"""The operator's commands, as lines of plain text."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from stormroute.model.units import format_count, format_duration, format_rate, format_time
+from stormroute.web import views
+from stormroute.web.wording import SOURCES, format_route
+
+
+def printable(line: str) -> str:
+    """A name must not be able to start a line or move the cursor."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(printable(line))
+
+
+def status_lines(status: views.Status, live: bool) -> Iterator[str]:
+    if not status.sites:
+        yield "No site has started yet."
+    for number, site in enumerate(status.sites):
+        links = [link for link in status.links if link.site == site.name]
+        flows = [flow for flow in status.flows if flow.site == site.name]
+        yield from [""] * bool(number)
+        yield f"Site {site.name} at {format_time(site.at)}, under policy {site.policy}"
+        yield from [f"Warning: {site.problem}."] * bool(live and site.problem)
+        yield from filter(None, [site.note])
+        absent = f"; not connected: {', '.join(site.disconnected)}" * bool(site.disconnected)
+        yield f"  {format_count(site.switches, 'switch', 'switches')}{absent}"
+        yield f"  {_counts('link', site.links.items())}"
+        yield f"  {_counts('flow', site.flows.items())}; {format_rate(site.traffic_bps)} in all"
+        yield from _links(links)
+        yield from _flows(flows)
+
+
+def explanation_lines(told: views.Explanation) -> Iterator[str]:
+    yield f"{told.subject.capitalize()} {told.name} of site {told.site}, at {format_time(told.at)}"
+    if told.subject == "link":
+        yield from _links(told.links)
+    yield from _flows(told.flows)
+    if told.subject == "flow" and not told.flows:
+        yield "It has ended."
+    if not told.decisions and told.subject == "link":
+        yield from ("", "It gained and lost no flow in the hour before.")
+    elif not told.decisions:
+        yield from (f"Last decided at {format_time(f.decided_at)}: {f.reason}" for f in told.flows)
+    for decision in told.decisions:
+        yield from ("", f"{format_time(decision.at)}  {decision.summary}")
+        yield f"  because  {decision.reason}"
+        yield from _labelled("saw", map(_seen, decision.seen))
+        yield from _labelled("weighed", map(_option, decision.weighed))
+
+
+def demands_lines(found: views.Demands) -> Iterator[str]:
+    rows = [
+        [d.id, d.source, d.destination, format_rate(d.rate_bps), d.status, format_route(d.paths)]
+        for d in found.demands
+    ]
+    yield from _table(["demand", "from", "to", "rate", "status", "path"], rows)
+    yield from ["No demand is declared."] * (not rows)
+
+
+def declared_lines(demand: views.Demand) -> Iterator[str]:
+    yield f"{demand.id} has {format_rate(demand.rate_bps)} on {format_route(demand.paths)}."
+    if demand.source_address is None:
+        yield "It holds room but steers no packets, since its ends have no addresses."
+
+
+def drained_lines(link: views.Link) -> Iterator[str]:
+    yield f"Link {link.name} of site {link.site} is {'drained' if link.drained else 'in use'}."
+
+
+def pinned_lines(pin: views.Pin) -> Iterator[str]:
+    yield f"Pinned {pin.flow} to {' > '.join(pin.links)}{'' if pin.held else ', once it works'}."
+
+
+def _counts(noun: str, counts: Iterable[tuple[str, int]]) -> str:
+    some = {name: count for name, count in counts if count}
+    parts = ", ".join(f"{count:,} {name}" for name, count in some.items())
+    return format_count(sum(some.values()), noun) + f": {parts}" * bool(parts)
+
+
+def _links(links: Sequence[views.Link]) -> Iterator[str]:
+    rows = [
+        [
+            link.name,
+            link.condition + ", drained" * (link.drained and link.condition != "drained"),
+            way.origin,
+            f"{format_rate(way.capacity_bps)} of {format_rate(way.clear_bps)}",
+            _rate(way.throughput_bps),
+            _evidence(way),
+        ]
+        for link in links
+        for way in link.directions
+    ]
+    yield from [""] * bool(rows)
+    yield from _table(["link", "state", "from", "capacity", "traffic", "known from"], rows)
+
+
+def _flows(flows: Sequence[views.Flow]) -> Iterator[str]:
+    rows = [
+        [
+            flow.id,
+            flow.status + ", pinned" * (flow.pin is not None),
+            _rate(flow.demand_bps),
+            _rate(flow.rate_bps),
+            format_route(flow.paths),
+        ]
+        for flow in flows
+    ]
+    yield from [""] * bool(rows)
+    yield from _table(["flow", "status", "demand", "rate", "path"], rows)
+
+
+def _evidence(way: views.Direction) -> str:
+    parts = [SOURCES[way.source]]
+    parts += [] if way.rsl_dbm is None else [f"{way.rsl_dbm:g} dBm"]
+    parts += [f"{format_duration(round(way.age_s))} ago"] if way.age_s and way.age_s >= 1 else []
+    return ", ".join(parts)
+
+
+def _seen(way: views.Direction) -> str:
+    delay = "" if way.delay_s is None else f", delay {format_duration(way.delay_s)}"
+    return (
+        f"{way.link} from {way.origin}: capacity {format_rate(way.capacity_bps)} "
+        f"({SOURCES[way.source]}), traffic {_rate(way.throughput_bps)}{delay}"
+    )
+
+
+def _option(option: views.Option) -> str:
+    chosen = "  (chosen)" * option.chosen
+    return f"{' > '.join(option.links)}: {format_rate(option.expected_bps)} expected{chosen}"
+
+
+def _labelled(label: str, lines: Iterable[str]) -> Iterator[str]:
+    for number, line in enumerate(lines):
+        yield f"  {'' if number else label:<9}{line}"
+
+
+def _rate(bps: int | None) -> str:
+    return "-" if bps is None else format_rate(bps)
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in ([name.upper() for name in header], *rows) if rows else ():
+        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
