@@ -18,7 +18,7 @@ LAPSE_S = 120.0
 _AGREES = 0.85
 # The shares of the estimate below and above which a measurement changes it.
 _FALL, _RISE = 0.8, 1.05
-# No busy CPU was seen to hold up every probe of a look for this long.
+# A busy CPU delays some probes this long, but hardly all of a look and none of its echoes.
 _UNMISTAKABLE_S = 0.05
 _SECOND_LOOK_S = 3.0
 _PROBES_TO_REVIVE = 2
@@ -89,10 +89,12 @@ class Fusion(Struct):
         if last and (last.capacity_bps, last.rsl_dbm) == (reading.capacity_bps, reading.rsl_dbm):
             reading.same_since = last.same_since
         self.reading = reading
-        if self.measured and not _agree(reading.capacity_bps, self.measured.against_bps):
+        bps, measured = reading.capacity_bps, self.measured
+        if measured and _agree(bps, measured.capacity_bps):
+            self.measured = None
+        elif measured and not _agree(bps, measured.against_bps):
             # A radio that falls, but not yet to what was measured, only confirms the fade.
-            bps, measured = reading.capacity_bps, self.measured
-            if measured.capacity_bps / _AGREES < bps < measured.against_bps:
+            if measured.capacity_bps < bps < measured.against_bps:
                 measured.against_bps = bps
             else:
                 self.measured = None
@@ -110,7 +112,8 @@ class Fusion(Struct):
         stood, self.was_queued = queued and self.was_queued, queued
         self.carried_bps = self.carried_bps[1], throughput_bps
         if began_at >= self.jumped_at and throughput_bps >= queueing.IDLE_BPS:
-            if self.offered_bps < self.clear_bps and throughput_bps > _RISE * self.offered_bps:
+            # What a dead link's port hears may be its own radio, so only probes bring it back.
+            if 0 < _RISE * self.offered_bps < throughput_bps and self.offered_bps < self.clear_bps:
                 self._measure(now, throughput_bps, "throughput")
             elif stood and queueing.unstalled(throughput_bps, stalled) < _FALL * self.offered_bps:
                 self._measure(now, throughput_bps, "delay")
@@ -182,11 +185,12 @@ class Fusion(Struct):
 
     def _measure(self, now: float, bps: int, source: Source) -> None:
         stated_bps = self.reading.capacity_bps if self.reading else self.clear_bps
-        bps = self.clear_bps if bps >= _AGREES * self.clear_bps else bps
-        # Throughput is no estimate: a link that carried more than is stated can carry more.
-        agrees = _agree(bps, stated_bps) and bps <= _RISE * stated_bps
-        self.measured = None if agrees else Measurement(bps, source, now, stated_bps)
-        self.dead_at, self.suspected_at = None, None
+        if _agree(min(bps, self.clear_bps), stated_bps):
+            self.measured = None
+        else:
+            bps = self.clear_bps if bps >= _AGREES * self.clear_bps else bps
+            self.measured = Measurement(bps, source, now, stated_bps)
+        self.suspected_at = None
         self._conclude(now)
 
     def _conclude(self, now: float) -> None:

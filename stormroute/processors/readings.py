@@ -9,6 +9,8 @@ from stormroute.model.network import Link
 
 # In a fade the signal level moves every minute or so, unless the radio has stopped updating it.
 FROZEN_S = 300.0
+# A link that is said to be dead is worth testing sooner, if probes cross it.
+DEAD_S = 60.0
 # No receiver works this loud. Radios give 0 or a positive placeholder for "unknown".
 _ABSURD_DBM = -5.0
 
@@ -24,12 +26,13 @@ class Reading(Struct):
     answering: bool = True
 
     def doubtful(self, now: float, clear_bps: int) -> bool:
+        if self.at_odds or not self.answering:
+            return True
+        if not self.capacity_bps:
+            return now - self.same_since >= DEAD_S
         # A rate alone may stay the same for hours, and so may a level in clear weather.
-        should_move = self.capacity_bps == 0 or (
-            self.rsl_dbm is not None and self.capacity_bps < clear_bps
-        )
-        frozen = should_move and now - self.same_since >= FROZEN_S
-        return frozen or self.at_odds or not self.answering
+        should_move = self.rsl_dbm is not None and self.capacity_bps < clear_bps
+        return should_move and now - self.same_since >= FROZEN_S
 
 
 def reading_of(event: RadioRead, link: Link, side: int) -> Reading | None:

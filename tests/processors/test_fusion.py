@@ -155,6 +155,22 @@ def test_a_link_that_carries_more_than_its_radio_says_is_believed(site):
     assert (believed(site), sample(site).source) == ([4, 20], "throughput")
 
 
+def test_a_full_link_that_reads_a_little_high_leaves_the_radio_its_word(site):
+    site.radio("ab", 25)
+    site.throughput[AB] = 27
+    site.wait(15)
+    assert (believed(site), sample(site).source) == ([25], "snmp")
+
+
+def test_a_radio_that_says_it_is_dead_is_overruled_by_trains_and_not_by_its_own_chatter(site):
+    site.see(events.RadioRead, "ab", up=False)
+    site.throughput[AB] = 0.1
+    site.wait(60)
+    assert believed(site) == [0]
+    trains(site, 12, 12)
+    assert believed(site) == [0, 12]
+
+
 def test_a_look_from_before_a_recovery_does_not_undo_it(site):
     site.radio("ab", 4)
     site.wait(5)
@@ -206,7 +222,11 @@ def test_a_silent_radios_last_word_holds_while_trains_confirm_it(site):
     site.radio("ab", 4)
     site.see(events.RadioSilent, "ab")
     trains(site, *[4] * 40)
-    assert believed(site) == [4]
+    assert (believed(site), sample(site).source) == ([4], "train")
+    site.radio("ab", 4)
+    site.wait(5)
+    assert sample(site).source == "snmp"
+    site.see(events.RadioSilent, "ab")
     trains(site, 29, 29)
     assert believed(site) == [4, 30]
 
