@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stormroute.cli import file_options
+from stormroute.cli import cluster_options, file_options
 from stormroute.cli.lab import _moment
 from stormroute.model.errors import InputError
 from stormroute.model.units import format_count, format_duration
@@ -25,6 +25,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as one J
 
 
 def replay(
+    context: typer.Context,
     network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A history file to play onto the links.")
@@ -37,6 +38,8 @@ def replay(
         Path | None,
         typer.Option(metavar="DIR", help="A service's data folder, in place of those two files."),
     ] = None,
+    kafka: cluster_options.Kafka = None,
+    influx: cluster_options.Influx = None,
     policy: Policies = None,
     start: Annotated[
         str | None,
@@ -60,20 +63,29 @@ def replay(
     from stormroute.ingest.network_file import load_network
     from stormroute.ingest.workload import read_workload
     from stormroute.replay.comparison import choose_policies
-    from stormroute.replay.recorded import from_data
+    from stormroute.replay.recorded import from_data, from_records
     from stormroute.replay.sources import from_files
 
     policies, left_out = choose_policies(policy or ())
-    if not (trace or workload or data):
+    if trace or workload or data:
+        kafka = kafka if cluster_options.typed(context, "kafka") else None
+        influx = influx if cluster_options.typed(context, "influx") else None
+    elif not (kafka or influx):
         raise InputError("there is nothing to replay; add --trace FILE or --data DIR")
-    if trace and data:
-        raise InputError("--trace and --data both give the links' history; leave one out")
+    if trace and (other := (data and "data") or (kafka and "kafka") or (influx and "influx")):
+        raise InputError(f"--trace and --{other} both give the links' history; leave one out")
     window = _moment("--from", start, timezone), _moment("--to", end, timezone)
     file = load_network(network, secrets=False)
     options = file_options.history_options(unit, missing, date_order, timezone, decimal)
     history = read_history(trace, file.network, options) if trace else None
     transfers = read_workload(workload, file.network) if workload else None
-    if data:
+    if kafka or influx:
+        from stormroute.service.cluster.history import recorded
+
+        with recorded(file.network.site, data, kafka, influx, window) as stores:
+            source = "InfluxDB" if influx else "the log"
+            setup = from_records(file.network, stores, source, transfers, window)
+    elif data:
         setup = from_data(file.network, data, transfers, window)
     else:
         setup = from_files(file.network, history, transfers, window)

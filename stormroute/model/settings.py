@@ -86,7 +86,7 @@ class StorageSettings(Struct, frozen=True):
     snapshot_interval: Seconds = 300.0
     log_retention: Seconds = 7 * 86400.0
     log_size: Size = 2_000_000_000
-    spool_size: Size = 500_000_000
+    spool_size: Annotated[int, Meta(ge=10_000, extra={"unit": "size"})] = 500_000_000
     series_retention: Seconds = 14 * 86400.0
     rollup_retention: Seconds = 5 * 365 * 86400.0
 

@@ -35,24 +35,35 @@ def from_data(
     window: Window = (None, None),
 ) -> Setup:
     """The workload's clock starts as the window opens: by default, where the log does."""
-    check_order(window)
     with DataFolder.open(path, network.site, writable=False) as folder:
-        start, end = window
-        logged_from = next((event.at for _, event in folder.log.read()), math.inf)
-        if start is None and logged_from < (math.inf if end is None else end):
-            start = logged_from
-        since = None if start is None else start - _LOOK_BACK_S
-        changes, first, last = _capacities(folder.series, network, since, end)
-        if not changes or last <= (first if start is None else start):
-            raise InputError(
-                f"{path} holds no reading of this network's links"
-                + ("" if window == (None, None) else " between --from and --to")
-                + "; check the folder and the times"
-            )
-        start = first if start is None else max(start, min(first, logged_from))
-        end = last if end is None else end
-        notes = [f"Capacities are as recorded from {format_moment(start)} to {format_moment(end)}."]
-        flows = workload or _recorded_demand(folder, network, start, end, notes)
+        return from_records(network, folder, str(path), workload, window)
+
+
+def from_records(
+    network: Network,
+    folder: DataFolder,
+    source: str,
+    workload: Sequence[Transfer] | None,
+    window: Window,
+) -> Setup:
+    """From a log and series that are open already, and that errors call `source`."""
+    check_order(window)
+    start, end = window
+    logged_from = next((event.at for _, event in folder.log.read()), math.inf)
+    if start is None and logged_from < (math.inf if end is None else end):
+        start = logged_from
+    since = None if start is None else start - _LOOK_BACK_S
+    changes, first, last = _capacities(folder.series, network, since, end)
+    if not changes or last <= (first if start is None else start):
+        raise InputError(
+            f"{source} holds no reading of this network's links"
+            + ("" if window == (None, None) else " between --from and --to")
+            + "; check that and the times"
+        )
+    start = first if start is None else max(start, min(first, logged_from))
+    end = last if end is None else end
+    notes = [f"Capacities are as recorded from {format_moment(start)} to {format_moment(end)}."]
+    flows = workload or _recorded_demand(folder, network, start, end, notes)
     readings = Reread(partial(_readings, changes))
     closes_s = math.inf if workload and window[1] is None else end - start
     scenario = Scenario(network, flows, readings, start, 0.0, closes_s)

@@ -15,7 +15,7 @@ from stormroute.storage.spool import Entry, Spool
 
 log = logging.getLogger(__name__)
 
-LATE_S = 5.0
+_LATE_S = 5.0
 _SPOOL_AFTER_S = 0.5
 _BATCH = 500
 
@@ -46,7 +46,7 @@ class Outbox:
         if epoch != self._epoch:
             self._epoch, self._number = epoch, 0
         entry = Entry(epoch, self._number, time.time(), encode(observation))
-        if not self.overflowed and self.waiting_bytes + entry.size > self.max_bytes:
+        if not self.overflowed and self.waiting_bytes >= self.max_bytes:
             self.overflowed = True
             log.error(
                 "the spool is full, so observations are dropped until Kafka is back; "
@@ -82,7 +82,7 @@ class Outbox:
         started = time.time()
         deliveries: list[Delivery] = []
         for entry in batch:
-            late = started - entry.queued_at > LATE_S
+            late = started - entry.queued_at > _LATE_S
             headers = Stamp(entry.epoch, entry.number, not deliveries, late).headers()
             topic = self._kafka.observations
             deliveries.append(self._kafka.send(topic, self._key, entry.json, headers))
@@ -91,7 +91,7 @@ class Outbox:
                 self._spill()
                 if stop.is_set():
                     return False
-                if time.time() - started > LATE_S:
+                if time.time() - started > _LATE_S:
                     self._brokers.begin(f"{self._kafka.access} does not answer")
         return True
 

@@ -52,7 +52,7 @@ class KafkaSites:
         def publish(order: Order) -> None:
             kafka.write(kafka.observations, name.encode(), encode(order))
 
-        return Site(name, KafkaLog(kafka, name), partial(self._series, name), publish)
+        return Site(name, KafkaLog(kafka, name), partial(self._series, name), publish, rest_s=0.25)
 
     def _series(self, name: str) -> AbstractContextManager[SeriesStore]:
         plan = self._plan
