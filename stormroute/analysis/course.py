@@ -20,6 +20,8 @@ class Course:
     breaks: list[int] | None
     trend: Trend
     line: Levels | None = None
+    # How far the days stray from that line, seasons and all: a standard deviation.
+    scatter: float = 0.0
 
 
 def find_course(
@@ -51,7 +53,8 @@ def find_course(
         slope = fit_slope(working, step_days)
     if slope is None:
         return Course(breaks, Trend("too_short"))
-    return Course(breaks, _trend(slope, least_per_year), Levels(working.days, slope.line))
+    scatter = float((working.values - slope.line).std())
+    return Course(breaks, _trend(slope, least_per_year), Levels(working.days, slope.line), scatter)
 
 
 def _is_real(slope: Slope, least_per_year: float) -> bool:

@@ -1,5 +1,6 @@
 """What a link is asked to carry, and when that will meet its capacity."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
@@ -8,9 +9,9 @@ from ipaddress import ip_address, ip_network
 import numpy as np
 from msgspec.structs import replace
 
-from stormroute.analysis.course import find_course
+from stormroute.analysis.course import Course, find_course
 from stormroute.analysis.days import Days, Levels
-from stormroute.analysis.findings import Outlook, Trend, moment
+from stormroute.analysis.findings import Outlook, moment
 from stormroute.analysis.timeline import DAY_S, YEAR_DAYS, Timeline
 from stormroute.model.network import Network
 from stormroute.model.topology import Topology
@@ -49,15 +50,17 @@ def busiest_hours(throughputs: Sequence[Timeline], capacity: Days) -> Levels | N
 def outlook(
     capacity: Timeline,
     recent_bps: float,
-    trend: Trend,
+    course: Course,
     measured: Levels | None,
     standing_bps: float | None,
 ) -> Outlook:
+    # Each with the sign that it has in the room that is left.
+    courses = [(1, course)]
     if measured is not None and len(measured.days):
-        rate = float(np.median(measured.values[-_RECENT_DAYS:]))
-        growth = find_course(measured, _LEAST_STEP * rate, _LEAST_GROWTH * rate).trend
-        found = Outlook("too_short", "throughput", round(rate), trend=growth)
-        full = _FULL
+        rate, full = float(np.median(measured.values[-_RECENT_DAYS:])), _FULL
+        growth = find_course(measured, _LEAST_STEP * rate, _LEAST_GROWTH * rate)
+        found = Outlook("too_short", "throughput", round(rate), trend=growth.trend)
+        courses.append((-1, growth))
     elif standing_bps:
         rate, full = standing_bps, 1.0
         found = Outlook("too_short", "standing_demands", rate)
@@ -66,31 +69,34 @@ def outlook(
     found = replace(found, short_share=round(capacity.share_below(rate), 8))
     if rate and rate >= full * recent_bps:
         return replace(found, verdict="now")
-    return _looking_ahead(found, capacity, recent_bps - rate, trend)
+    return _looking_ahead(found, capacity, recent_bps - rate, courses)
 
 
-def _looking_ahead(found: Outlook, capacity: Timeline, room_bps: float, trend: Trend) -> Outlook:
-    trends = [(-1, trend), *([(1, found.trend)] if found.trend else [])]
-    moving = [(sign, one) for sign, one in trends if one.moving]
-    closing = sum(sign * (one.per_year or 0) for sign, one in moving)
-    margin = float(np.linalg.norm([(one.high or 0) - (one.per_year or 0) for _, one in moving]))
-    now = float(capacity.ends[-1])
+def _looking_ahead(
+    found: Outlook, capacity: Timeline, room_bps: float, courses: Sequence[tuple[int, Course]]
+) -> Outlook:
+    moving = [(sign, one.trend) for sign, one in courses if one.trend.moving]
+    closing = -sum(sign * (trend.per_year or 0) for sign, trend in moving)
+    closing_doubt = math.hypot(*((trend.high or 0) - (trend.per_year or 0) for _, trend in moving))
+    room_doubt = 2 * math.hypot(*(one.scatter for _, one in courses))
 
-    def when(bps_a_year: float) -> datetime | None:
-        ahead_s = room_bps / bps_a_year * YEAR_DAYS * DAY_S if bps_a_year > 0 else np.inf
-        within_reach = ahead_s <= _REACH * capacity.known_s
-        return moment((now + ahead_s) // DAY_S * DAY_S) if within_reach else None
+    def when(doubt: int) -> datetime | None:
+        room, speed = max(0, room_bps + doubt * room_doubt), closing - doubt * closing_doubt
+        ahead_s = room / speed * YEAR_DAYS * DAY_S if speed > 0 else math.inf
+        if ahead_s > _REACH * capacity.known_s:
+            return None
+        return moment((capacity.ends[-1] + ahead_s) // DAY_S * DAY_S)
 
-    if (date := when(closing)) is None:
-        too_short = any(one.verdict == "too_short" for _, one in trends)
+    if (date := when(0)) is None:
+        too_short = any(one.trend.verdict == "too_short" for _, one in courses)
         return found if too_short else replace(found, verdict="not_in_sight")
-    sure = all(one.verdict != "may_be_seasonal" for _, one in moving)
+    sure = all(trend.verdict != "may_be_seasonal" for _, trend in moving)
     return replace(
         found,
         verdict="expected" if sure else "tentative",
         meets_capacity=date,
-        earliest=when(closing + margin),
-        latest=when(closing - margin),
+        earliest=when(-1),
+        latest=when(1),
     )
 
 

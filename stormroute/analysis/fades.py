@@ -11,7 +11,7 @@ from stormroute.analysis.timeline import DAY_S, Floats, Spans, Timeline, running
 FADED_BELOW = 0.8
 # A link that recovers for no longer than this is still in the same fade.
 _RESPITE_S = 120.0
-_FEWEST_DAYS = 3
+SETTLED_DAYS = 3
 _LONGEST_WEATHER_S = DAY_S
 
 
@@ -25,7 +25,7 @@ class Fades:
     def of(cls, capacity: Timeline, levels: Levels, high_bps: float) -> "Fades":
         """In a history too short to have usual levels, `high_bps` stands in for them."""
         usual = np.full(len(capacity.values), high_bps)
-        if len(levels.days) >= _FEWEST_DAYS:
+        if len(levels.days) >= SETTLED_DAYS:
             firsts = np.searchsorted(capacity.starts, levels.days[1:] * DAY_S)
             usual = np.repeat(_usual(levels), np.diff(firsts, prepend=0, append=len(usual)))
         faded = np.flatnonzero(capacity.values < FADED_BELOW * usual)

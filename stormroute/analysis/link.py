@@ -8,7 +8,7 @@ from stormroute.analysis import steps
 from stormroute.analysis.course import Course, find_course
 from stormroute.analysis.days import Days, Levels
 from stormroute.analysis.demand import busiest_hours, outlook
-from stormroute.analysis.fades import Fades
+from stormroute.analysis.fades import SETTLED_DAYS, Fades
 from stormroute.analysis.findings import LinkFindings, Period, Step, moment
 from stormroute.analysis.patterns import daily_pattern, seasonal_pattern
 from stormroute.analysis.sources import LinkPast
@@ -59,7 +59,9 @@ def study_link(link: Link, past: LinkPast, standing_bps: float | None) -> LinkSt
     availability = 1 - capacity.share_below(1)
     outages = _long_outages(capacity)
     down = bool(outages) and outages[-1].end == moment(capacity.ends[-1])
-    recent = float(np.median(levels.values[-_RECENT_DAYS:]))
+    # A history of a day or two may be all storm, so its best hours stand for clear weather.
+    settled = len(levels.days) >= SETTLED_DAYS
+    recent = float(np.median(levels.values[-_RECENT_DAYS:])) if settled else p95
     fades, demand = Fades.of(capacity, levels, p95), busiest_hours(past.throughputs, table)
     findings = LinkFindings(
         state="dead" if availability < _DEAD_BELOW else "down" if down else "up",
@@ -87,7 +89,7 @@ def study_link(link: Link, past: LinkPast, standing_bps: float | None) -> LinkSt
         trend=course.trend,
         signal_steps=signal_steps,
         signal_trend=signal_course.trend if signal_course else None,
-        demand=outlook(capacity, recent, course.trend, demand, standing_bps),
+        demand=outlook(capacity, recent, course, demand, standing_bps),
     )
     weather = fades.of_weather()
     return LinkStudy(findings, capacity.known, weather, table, levels, course.line, signal, demand)

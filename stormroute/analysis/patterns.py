@@ -34,7 +34,8 @@ def seasonal_pattern(table: Days, line: Levels | None) -> SeasonalPattern | None
     means = np.nansum(table.means[rows] * table.known_s[rows], axis=1) / known_s
     levelled = means - line.values + line.values.mean()
     months = months_of(line.days)
-    by_month = ratio(*(np.bincount(months, w, 12) * 1.0 for w in (levelled * known_s, known_s)))
+    totals, seconds = (np.bincount(months, w, 12) for w in (levelled * known_s, known_s))
+    by_month = ratio(totals.astype(float), seconds.astype(float))
     worst, best = int(np.nanargmin(by_month)), int(np.nanargmax(by_month))
     # Days of one month share their weather, so count a month as four independent weeks.
     error = np.hypot(levelled[months == worst].std(), levelled[months == best].std()) / 2

@@ -17,6 +17,7 @@ from stormroute.reporting.text import format_share
 
 MOST_ROWS, MOST_MAPPED, MOST_CHARTED, MOST_PATTERNS = 12, 40, 8, 4
 _SOURCES = {"throughput": "measured", "standing_demands": "standing demands", None: ""}
+_ASIDE = Markup('<br><small style="color:var(--soft)">{}</small>')
 # One click selects the whole command.
 _COMMAND = Markup('<br><code style="font-size:12px;color:var(--soft);user-select:all">{}</code>')
 
@@ -72,7 +73,7 @@ def _upgrades(found: Findings) -> Markup:
     if not found.upgrades:
         return section(heading, "Nothing in this history calls for work on any link.")
     rows = [
-        (strong(f"{rank}. {upgrade.link}"), upgrade.action, wording.sentence(upgrade.reasons))
+        (strong(f"{rank}. {upgrade.link}"), upgrade.action, _reasons(upgrade.reasons))
         for rank, upgrade in enumerate(found.upgrades[:MOST_ROWS], 1)
     ]
     lead = (
@@ -81,6 +82,12 @@ def _upgrades(found: Findings) -> Markup:
         + _some(MOST_ROWS, found.upgrades, "upgrades.csv")
     )
     return section(heading, lead, table(("Link", "Work", "Why"), rows, text_columns=3))
+
+
+def _reasons(reasons: list[str]) -> str:
+    """The one that set the rank, and under it the rest."""
+    first, rest = wording.sentence(reasons[:1]), reasons[1:]
+    return first + _ASIDE.format(wording.sentence(rest)) if rest else first
 
 
 def _history(study: Study) -> Markup:
@@ -98,9 +105,9 @@ def _history(study: Study) -> Markup:
 def _storms(study: Study) -> Markup:
     found = study.findings
     needed = links_for_a_storm(sum(len(link.weather.depths) > 0 for link in study.links.values()))
-    meaning = f"{format_count(needed, 'link')} or more in a fade at once"
+    meaning = f"{needed} or more links were in a fade at once" if needed > 1 else "any link faded"
     if not found.storms:
-        return section("Storms", f"At no time were there {meaning}.")
+        return section("Storms", f"There was no time when {meaning}.")
     rows = [
         (
             strong(wording.period(storm.start, storm.end))
@@ -111,7 +118,7 @@ def _storms(study: Study) -> Markup:
         for storm in worst_storms(found.storms, MOST_ROWS)
     ]
     lead = (
-        f"Times with {meaning}, the worst first. Each command replays its storm, to compare "
+        f"Times when {meaning}, the worst first. Each command replays its storm, to compare "
         "routing policies." + _some(MOST_ROWS, found.storms, "storms.csv")
     )
     headings = ("Storm", "Links faded", "At once", "Went out", "Summed fades")
@@ -156,7 +163,7 @@ def _demand(found: Findings) -> Iterator[Markup]:
         "full link carries no more, and the router moves traffic off it."
         + _some(MOST_ROWS, list(links), "links.csv")
     )
-    headings = ("Link", "When", "From", "Demand", "Growth a year", "Capacity", "Time short")
+    headings = ("Link", "When", "From", "Demand", "Growth a year", "Capacity", "Under demand")
     yield section("When demand meets capacity", lead, table(headings, rows, text_columns=3))
 
 
@@ -181,8 +188,9 @@ def _pairs(found: Findings) -> Markup:
         for pair in found.fade_together[:MOST_ROWS]
     ]
     lead = (
-        "These are poor backups for each other. The overlap is how much of the steadier link's "
-        "fading the other shared." + _some(MOST_ROWS, found.fade_together, "fade-together.csv")
+        "These are poor backups for each other. The overlap is how often, when the steadier "
+        "link faded, the other did too."
+        + _some(MOST_ROWS, found.fade_together, "fade-together.csv")
     )
     headings = ("Link", "With", "They meet at", "Seen on", "Together", "Overlap", "Against chance")
     return section(heading, lead, table(headings, rows, text_columns=4))
@@ -202,9 +210,9 @@ def _patterns(found: Findings) -> Markup:
         for name, link in links.items()
         if link.seasonal and link.seasonal.lowest_month
     }
-    lead = f"The hour of the day tells on {format_count(len(by_hour), 'link')}"
+    lead = f"Capacity goes with the hour on {format_count(len(by_hour), 'link')}"
     if any(link.seasonal for link in links.values()):
-        lead += f", and the month on {len(by_month)}. In one year, a month may just have been wet."
+        lead += f", and with the month on {len(by_month)}. One year's low month may be chance."
     else:
         lead += ". The history is too short to show seasons."
     if not by_hour and not by_month:

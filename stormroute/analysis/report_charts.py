@@ -9,7 +9,7 @@ from markupsafe import Markup
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stormroute.analysis.days import Levels
 from stormroute.analysis.findings import Step
@@ -86,7 +86,7 @@ def pattern_chart(
             axes.set_title(title)
             axes.set_xticks(list(ticks), list(ticks.values()))
             axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
             labels = [charts.shortened(name) for name in profiles]
             axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(0, -0.12), ncols=2)
 
@@ -102,7 +102,12 @@ def _draw_capacity(axes: Axes, name: str, link: LinkStudy) -> None:
     if link.line and link.findings.trend.moving:
         axes.plot(*_plotted(link.line), color=charts.LOSS, linestyle=(0, (5, 2)), label="slope")
     if link.demand:
-        axes.plot(*_plotted(link.demand), color=charts.INK, linewidth=0.9, label="busiest hour")
+        axes.plot(
+            *_plotted(link.demand),
+            color=charts.INK,
+            linewidth=0.9,
+            label="traffic in the busiest hour",
+        )
     _mark_steps(axes, link.findings.steps)
     axes.set_title(charts.shortened(name))
     axes.set_ylim(0, 1.08 * link.findings.clear_bps)
@@ -111,7 +116,9 @@ def _draw_capacity(axes: Axes, name: str, link: LinkStudy) -> None:
 
 def _draw_signal(axes: Axes, link: LinkStudy) -> None:
     if not link.signal or not len(link.signal.days):
-        axes.set_visible(False)
+        axes.set_axis_off()
+        note = "no signal level was recorded"
+        axes.text(0.5, 0.5, note, ha="center", color=charts.SOFT, transform=axes.transAxes)
         return
     axes.plot(*_plotted(link.signal), color=charts.BLUE, linewidth=1.2)
     _mark_steps(axes, link.findings.signal_steps)

@@ -106,7 +106,7 @@ class Timeline:
         still_to_run = np.clip(self.ends[index] - edges, 0, self.seconds[index])
         known = np.diff(np.cumsum(self.seconds)[index] - still_to_run)
         totals = np.cumsum(self.values * self.seconds)[index] - still_to_run * self.values[index]
-        known[known < 1e-3] = 0
+        known[known < 1e-6] = 0
         return ratio(np.diff(totals), known), known
 
 

@@ -107,16 +107,14 @@ def _findings(
 
 def _too_short(links: Mapping[str, LinkFindings]) -> Iterator[str]:
     """One note for each set of links that lack the same figures."""
-    working = {name: link for name, link in links.items() if link.state != "dead"}
+    working = {name: link for name, link in links.items() if link.state == "up"}
     lacking: dict[str, list[str]] = defaultdict(list)
     for name, link in working.items():
-        held = {
-            f"the capacity held {key}% of the time (needs {LEAST_TAIL_S / tail / DAY_S:.0f} days"
-            " of frequent readings)": link.held_bps[key] is None
-            for key, tail in HELD.items()
-        }
+        held = [key for key in HELD if link.held_bps[key] is None]
+        shares = ", ".join(f"{key}%" for key in held)
+        days = ", ".join(f"{LEAST_TAIL_S / HELD[key] / DAY_S:.0f}" for key in held)
         figures = {
-            **held,
+            f"the capacity held {shares} (needs {days} days of frequent readings)": bool(held),
             f"a daily pattern ({patterns.FEWEST_DAYS} days)": link.daily is None,
             f"steps ({steps.FEWEST_DAYS} days)": link.steps is None,
             f"a slope ({slope.FEWEST_WEEKS} weeks)": link.trend.verdict == "too_short",

@@ -121,4 +121,4 @@ def _poor_backups(name: str, pairs: Sequence[Pair]) -> list[str]:
         for other in pair.links
         if other != name
     ]
-    return [f"it fades together with {', '.join(neighbours)}, next to it"] if neighbours else []
+    return [f"fades together with the adjacent {', '.join(neighbours)}"] if neighbours else []

@@ -104,7 +104,7 @@ def _print_findings(found: "Findings") -> None:
     print(f"{found.site}, {wording.period(found.start, found.end)}. Capacities are in Mbit/s.\n")
     _print_table(found)
     upgrades = [
-        f"{rank}. {upgrade.link}: {upgrade.action}. {wording.sentence(upgrade.reasons)}"
+        f"{rank}. {upgrade.link}: {upgrade.action}. {wording.sentence(upgrade.reasons[:2])}"
         for rank, upgrade in enumerate(found.upgrades, 1)
     ]
     changes = [

@@ -4,7 +4,7 @@ import pytest
 
 from stormroute.analysis.trends import study_history
 from stormroute.storage.folder import DataFolder
-from tests.support.years import chain, fill
+from tests.analysis.years import chain, fill
 
 
 @pytest.fixture

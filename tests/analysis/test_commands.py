@@ -16,7 +16,7 @@ from stormroute.model.settings import StorageSettings
 from stormroute.storage.folder import DataFolder
 from stormroute.storage.influx import Influx, influx_access
 from stormroute.storage.link_rows import imported
-from tests.support.years import START, YEAR, measured, times, weathered
+from tests.analysis.years import START, YEAR, measured, times, weathered
 
 ODD = "=[red]<b>$x"
 NETWORK = f"""

@@ -4,7 +4,7 @@ import pytest
 from stormroute.analysis.course import find_course
 from stormroute.analysis.days import Levels
 from stormroute.storage.link_rows import imported
-from tests.support.years import DAY, START, YEAR, lingering, rain, times, weathered
+from tests.analysis.years import DAY, START, YEAR, lingering, rain, times, weathered
 
 AT = times(every_s=3600)
 YEARS = (AT - START) / YEAR

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from stormroute.analysis.timeline import Timeline
 from stormroute.storage.link_rows import imported
 from stormroute.storage.series import BOTH_WAYS
-from tests.support.years import CLEAR_BPS, DAY, START, measured, times, weathered
+from tests.analysis.years import CLEAR_BPS, DAY, START, measured, times, weathered
 
 READINGS = st.lists(
     st.tuples(st.sampled_from([7, 60, 400, 5000]), st.integers(0, 5)), min_size=2, max_size=12

@@ -4,7 +4,7 @@ import pytest
 from stormroute.model.flows import Demand, Needs, Selector
 from stormroute.model.network import Host, Port
 from stormroute.storage.link_rows import imported
-from tests.support.years import CLEAR_BPS, DAY, START, YEAR, measured, rain, times, weathered
+from tests.analysis.years import CLEAR_BPS, DAY, START, YEAR, measured, rain, times, weathered
 
 AT = times(every_s=3600)
 YEARS = (AT - START) / YEAR
@@ -57,6 +57,13 @@ def test_without_throughput_standing_demands_meet_a_decline(study):
     assert demand.meets_capacity.timestamp() == pytest.approx(START + 2 * YEAR, abs=10 * DAY)
     assert found.links["b"].demand.verdict == "unknown"
     assert any("'web'" in note for note in found.notes)
+
+
+def test_a_history_that_is_all_storm_does_not_make_a_link_full(study):
+    video = Demand("video", Selector("10.0.0.1", "10.0.1.1"), Needs(200_000_000))
+    rows = imported(START + 60.0 * np.arange(60), [CLEAR_BPS] * 10 + [0] * 50)
+    demand = study({"a": rows}, hosts=HOSTS, demands=(video,)).findings.links["a"].demand
+    assert (demand.verdict, demand.short_share) == ("too_short", pytest.approx(5 / 6))
 
 
 def test_only_links_under_the_same_rain_fade_together(study):
