@@ -52,7 +52,8 @@ class Delays(Struct):
             self.recent.clear()
             return None, False
         # Loss is averaged over about a hundred probes, since a handful cannot show 1%.
-        self.loss += (self.lost / self.sent - self.loss) * min(1.0, self.sent / 100)
+        if self.lost or self.loss:
+            self.loss += (self.lost / self.sent - self.loss) * min(1.0, self.sent / 100)
         self.sent = self.lost = 0
         ordered = sorted(self.recent)
         arrived = len(ordered) - ordered.count(_LOST)

@@ -68,16 +68,16 @@ class Fusion(Struct):
         return _SOURCES[self.source][1]
 
     def standing(self, now: float) -> tuple[float | None, float]:
-        """The age of `offered_bps`, and the confidence in it."""
+        """The age of `offered_bps` in whole seconds, and the confidence in it."""
         confidence = _SOURCES[self.source][0]
         if self.dead_at is not None:
-            return round(now - self.dead_at, 1), confidence
+            return (now - self.dead_at) // 1, confidence
         if self.measured:
             age_s = now - self.measured.confirmed_at
-            return round(age_s, 1), round(confidence * (1 - min(1, age_s / LAPSE_S) / 2), 2)
+            return age_s // 1, round(confidence * (1 - min(1, age_s / LAPSE_S) / 2), 2)
         if self.reading:
             doubtful = self.reading.doubtful(now, self.clear_bps)
-            return round(now - self.reading.read_at, 1), _DOUBTFUL if doubtful else confidence
+            return (now - self.reading.read_at) // 1, _DOUBTFUL if doubtful else confidence
         return None, confidence
 
     def on_radio(self, now: float, reading: Reading | None) -> None:
@@ -158,7 +158,8 @@ class Fusion(Struct):
         """Noise can only make a train look slower, so two prove a rise and a fall needs three."""
         now, believed = train.at, self.offered_bps
         trusted = self.reading and not self.reading.doubtful(now, self.clear_bps)
-        if self.dead_at is not None or not (self.measured or (self.reading and not trusted)):
+        wanted = train.routine or self.measured or (self.reading and not trusted)
+        if self.dead_at is not None or not wanted:
             return
         self.trains = trains = [*self.trains[-2:], (train.rate_bps, train.slowed)]
         rates = [bps for bps, _ in trains]

@@ -157,7 +157,8 @@ class LinkStore:
         changes: list[State] = []
         for sides in self._sides.values():
             for hop, direction in sides:
-                if direction.radio_bps not in (None, direction.by_snmp.capacity_bps):
+                radio_bps = direction.radio_bps
+                if radio_bps is not None and radio_bps != direction.by_snmp.capacity_bps:
                     changes += self._track_radio(now, hop, direction)
                 if direction.damper.rising_since is not None:
                     changes += _settle(now, hop, self.records[hop.link.name])
@@ -200,16 +201,19 @@ class LinkStore:
             and throughput <= renet.full_throughput * link.capacity_bps
         )
         direction.congested = congested
-        for sensing, estimate in _estimates(direction):
-            if sensing == "snmp" and direction.radio_bps is not None:
-                estimate.confirmed_at = now
-            elif cause := estimate.track_delay(now, throughput, saturated, self._settings):
-                changes.append(_changed(now, hop, sensing, estimate, cause))
+        if direction.radio_bps is not None:
+            direction.by_snmp.confirmed_at = now
+        elif cause := direction.by_snmp.track_delay(now, throughput, saturated, self._settings):
+            changes.append(_changed(now, hop, "snmp", direction.by_snmp, cause))
+        if cause := direction.by_delay.track_delay(now, throughput, saturated, self._settings):
+            changes.append(_changed(now, hop, "delay", direction.by_delay, cause))
         fused = direction.fused
         wait_s = direction.delays.least_wait_s(way_back) if congested else 0.0
         fused.on_interval(now, began_at, throughput, wait_s, poll.stalled)
         if fused.offered_bps != direction.damper.capacity_bps or direction.damper.rising_since:
             changes += _settle(now, hop, record)
+        age_s, confidence = fused.standing(now)
+        loss = direction.delays.loss
         return LinkSample(
             link.name,
             hop.origin,
@@ -217,10 +221,11 @@ class LinkStore:
             fused.offered_bps if record.up else 0,
             fused.source if record.up or not fused.offered_bps else "loss",
             delay_s,
-            round(direction.delays.loss, 4),
+            round(loss, 4) if loss else 0.0,
             congested,
             record.rsl_dbm,
-            *fused.standing(now),
+            age_s,
+            confidence,
         )
 
     def _track_radio(self, now: float, hop: Hop, direction: Direction) -> list[State]:
