@@ -52,13 +52,13 @@ def report_html(comparison: Comparison, notes: Sequence[str]) -> str:
 def _headlines(comparison: Comparison, fades: Fades) -> Markup:
     best, worst = comparison.ranked[0], comparison.ranked[-1]
     least = fades.lowest.min(axis=1)
-    figures = [("Satisfaction", format_share(best.satisfaction), f"under {best.policy}")]
+    figures = [("Satisfaction", f"{best.satisfaction:.2%}", f"under {best.policy}")]
     if worst is not best:
         figures = [
-            ("Best policy", format_share(best.satisfaction), f"satisfaction under {best.policy}"),
-            ("Worst policy", format_share(worst.satisfaction), f"under {worst.policy}"),
+            ("Best policy", f"{best.satisfaction:.2%}", f"satisfaction under {best.policy}"),
+            ("Worst policy", f"{worst.satisfaction:.2%}", f"under {worst.policy}"),
         ]
-    bound = format_share(comparison.bound.satisfaction)
+    bound = f"{comparison.bound.satisfaction:.2%}"
     faded = f"{(least < FADED_BELOW).sum()} of {len(least)}"
     return tiles(
         [

@@ -105,7 +105,7 @@ def _draw_curves(axes: Axes, results: Sequence[Result], scores: Sequence[Series]
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="best", handlelength=3, ncols=1 + (len(results) > 6), fontsize=8)
+    axes.legend(loc="lower right", handlelength=3, ncols=1 + (len(results) > 6), fontsize=8)
 
 
 def _draw_bands(axes: Axes, results: Sequence[Result], scores: Sequence[Series]) -> None:
