@@ -96,6 +96,8 @@ class Router:
                 return self._on_ordered(event.order)
             case events.RouteFailed():
                 return self._on_route_failed(event)
+            case events.HistoryKnown():
+                self._policy.on_history(event.records)
             case events.NetworkAdopted():
                 return self._on_adopted(event)
         return []
@@ -240,6 +242,7 @@ class Router:
         if state is None or state.decided_at != event.decided_at:
             return []
         state.pinned = False
+        self.view.note_change(state)
         fallback = Choice(state, (), "it is left to base forwarding", refused=state.refused)
         return self._apply([fallback], Reason("rejected", event.error))
 
@@ -281,6 +284,7 @@ class Router:
         links = self._orders.pins.get(state.flow.id)
         hops = None if links is None else self._route_by(state.flow, links)
         state.pinned = hops is not None and self.view.topology.usable(hops)
+        self.view.note_change(state)
         if hops is None or not state.pinned:
             return []
         return commit(self.view, Choice(state, (Leg(hops),), "it is pinned to this path"), reason)

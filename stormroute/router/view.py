@@ -137,7 +137,7 @@ class View:
     def remove(self, state: FlowState) -> None:
         self._detach(state)
         del self.flows[state.flow.id]
-        self._note_change(state)
+        self.note_change(state)
 
     @contextmanager
     def changing(self, state: FlowState) -> Iterator[None]:
@@ -157,12 +157,12 @@ class View:
                         self._booked[hop] += change
         state.load_bps = load_bps
 
-    def _note_change(self, state: FlowState) -> None:
+    def note_change(self, state: FlowState) -> None:
         if self.changed is not None:
             self.changed[state.flow.id] = None
 
     def _attach(self, state: FlowState) -> None:
-        self._note_change(state)
+        self.note_change(state)
         self._count_in(state, 1)
         for leg in state.legs:
             for hop in leg.hops:
