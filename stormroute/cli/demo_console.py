@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from msgspec.structs import replace
 
-from stormroute.model.events import Event, Order
+from stormroute.model.events import Decision, Event, Order, RouteReleased
 from stormroute.model.orders import Orders
 from stormroute.replay.scenario import Scenario
 from stormroute.replay.simulation import _Simulation
@@ -60,12 +60,20 @@ class Performance(_Simulation):
     def _tick(self) -> None:
         super()._tick()
         while not self._waiting.empty():
-            self._publish(replace(self._waiting.get(), at=self._bench.stamp()))
+            self._obey(replace(self._waiting.get(), at=self._bench.stamp()))
         self._write()
         self._due = max(self._due + self._second_s, time.monotonic())
         if self._agenda.now - self._scenario.opens_s < self._rush_s:
             self._due = time.monotonic()
         time.sleep(max(0.0, self._due - time.monotonic()))
+
+    def _obey(self, order: Order) -> None:
+        derived = self._core.handle(order)
+        self._unwritten += [order, *derived]
+        for event in derived:
+            # Only a declared demand is released by an order, and the model sends none of those.
+            if isinstance(event, Decision) and not isinstance(event, RouteReleased):
+                self._traffic.obey(event)
 
     def _write(self) -> None:
         events, folder = self._unwritten, self._folder

@@ -19,7 +19,7 @@ from stormroute.web.listener import Listener, token_from_environment
 from stormroute.web.server import Sites, serving
 from stormroute.web.site import Site
 
-_NICENESS = 10
+_NICENESS = 3
 
 
 class _Parent:

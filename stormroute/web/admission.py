@@ -7,7 +7,6 @@ from copy import deepcopy
 from stormroute.model.events import FlowStarted, RouteChosen
 from stormroute.model.flows import Flow, Needs
 from stormroute.model.units import format_rate
-from stormroute.router.policies import policy_class
 from stormroute.router.quality import Quality, format_delay, format_loss, within
 from stormroute.router.router import Router, RouterMemory
 from stormroute.router.view import UNLIMITED, FlowState, Leg
@@ -87,15 +86,13 @@ def _legs(picture: Picture, route: RouteChosen) -> tuple[Leg, ...]:
 
 def _router(picture: Picture, with_flows: bool = True) -> Router:
     hops = picture.topology.hops
-    senses = policy_class(picture.policy).sensing != "fixed"
-    capacity = [picture.capacity(hop) if senses else hop.link.capacity_bps for hop in hops]
     return Router(
         RouterMemory(
             network=picture.network,
             policy=picture.policy,
             down_links=sorted(picture.down),
             unmanaged=sorted(picture.unmanaged),
-            capacity=[*capacity, UNLIMITED],
+            capacity=[*map(picture.believed, hops), UNLIMITED],
             samples=[picture.sample(hop) for hop in hops],
             flows=[_state(picture, r) for r in picture.routes.values()] if with_flows else [],
             orders=deepcopy(picture.orders),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from stormroute.model import events
 from stormroute.model.events import Path, RouteChosen
+from stormroute.model.topology import Hop
 from stormroute.model.units import format_rate
 from stormroute.web import describe, views
 from stormroute.web.picture import Picture
@@ -38,6 +39,15 @@ def concerns(decision: views.Decision, link: str) -> bool:
     return decision.link == link or before != after or (after and decision.kind != "moved")
 
 
+def _seen(picture: Picture, hop: Hop) -> views.Direction:
+    """As the policy saw it, which a hold-down or a narrower method can set apart from the best."""
+    believed = 0 if hop.link.name in picture.down else picture.believed(hop)
+    seen = describe.direction(picture, hop, believed)
+    if believed == hop.link.capacity_bps != picture.capacity(hop):
+        seen.source, seen.age_s = "fixed", None
+    return seen
+
+
 def _listed(links: Sequence[str]) -> str:
     more = f" and {len(links) - 5} more" if len(links) > 5 else ""
     return ", ".join(links[:5]) + more if links else "no link"
@@ -55,10 +65,7 @@ def _route(picture: Picture, position: int, event: RouteChosen) -> views.Decisio
         for option in event.reason.weighed
     ]
     hops = {hop.id: hop for path in (*before, *after) for hop in picture.hops(flow.source, path)}
-    crossed = [describe.direction(picture, hop) for hop in hops.values()]
-    if any(way.link == event.reason.link for way in crossed):
-        told.seen = []
-    told.seen += crossed
+    told.seen += [_seen(picture, hop) for hop in hops.values() if hop.link.name != told.link]
     return told
 
 
@@ -104,5 +111,5 @@ def _decision(
         before=[],
         paths=[],
         weighed=[],
-        seen=describe.directions(picture, link) if link in picture.network.links else [],
+        seen=[_seen(picture, hop) for hop in picture.both_ways(link)],
     )

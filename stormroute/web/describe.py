@@ -16,8 +16,8 @@ _SHORT_BELOW = 0.9
 IN_TROUBLE: tuple[views.FlowStatus, ...] = ("no-path", "refused", "limited", "short")
 
 
-def direction(picture: Picture, hop: Hop) -> views.Direction:
-    sample, capacity = picture.sample(hop), picture.capacity(hop)
+def direction(picture: Picture, hop: Hop, capacity: int) -> views.Direction:
+    sample = picture.sample(hop)
     return views.Direction(
         link=hop.link.name,
         origin=hop.origin,
@@ -36,13 +36,8 @@ def direction(picture: Picture, hop: Hop) -> views.Direction:
     )
 
 
-def directions(picture: Picture, name: str) -> list[views.Direction]:
-    ends, hop_from = picture.network.links[name].ends, picture.topology.hop_from
-    return [direction(picture, hop_from[name, end.switch]) for end in ends]
-
-
 def link(picture: Picture, name: str) -> views.Link:
-    ways = directions(picture, name)
+    ways = [direction(picture, hop, picture.capacity(hop)) for hop in picture.both_ways(name)]
     up = all(way.capacity_bps for way in ways)
     drained = name in picture.orders.drained
     conditions: dict[views.Condition, bool] = {

@@ -1,16 +1,19 @@
 """A site at one moment, folded from its log. It follows decisions, and never makes one."""
 
 from contextlib import suppress
+from functools import cache
 
 import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
 from stormroute.model import events
-from stormroute.model.events import Event, LinkSample, Path, RouteChosen
+from stormroute.model.errors import InputError
+from stormroute.model.events import Event, LinkSample, Path, RouteChosen, Sensing, Source
 from stormroute.model.network import Network
 from stormroute.model.orders import Orders
 from stormroute.model.topology import Hop, Topology
+from stormroute.router.policies import policy_class
 from stormroute.storage.log import Snapshot
 
 
@@ -38,6 +41,7 @@ class _Router(Struct):
     policy: str
     down_links: list[str]
     unmanaged: list[str]
+    capacity: list[int]
     samples: list[LinkSample | None]
     flows: list[_Flow]
 
@@ -49,6 +53,14 @@ class _Core(Struct):
 class _Saved(Struct):
     core: _Core
     intent: _Intent
+
+
+@cache
+def _sensing(policy: str) -> Sensing:
+    try:
+        return policy_class(policy).sensing
+    except InputError:  # the log may come from an installation with other policies
+        return "fused"
 
 
 class Picture:
@@ -63,6 +75,9 @@ class Picture:
         self.orders = Orders()
         self._samples: dict[tuple[str, str], LinkSample] = {}
         self._capacities: dict[tuple[str, str], int] = {}
+        self._believed: dict[tuple[str, str], int] = {}
+        # What the latest observation can tell of a capacity.
+        self._evidence: Source | None = None
         if snapshot:
             self._load(snapshot.data)
 
@@ -82,6 +97,10 @@ class Picture:
             return 0
         return self._capacities.get((hop.link.name, hop.origin), hop.link.capacity_bps)
 
+    def believed(self, hop: Hop) -> int:
+        """The capacity that the policy routes by."""
+        return self._believed.get((hop.link.name, hop.origin), hop.link.capacity_bps)
+
     def paths(self, route: RouteChosen) -> tuple[Path, ...]:
         """Where a flow's packets go, steered or not."""
         flow = route.flow
@@ -90,16 +109,22 @@ class Picture:
         base = self.topology.base_path(flow.source, flow.destination)
         return () if base is None else (Path(self.topology.names(base)),)
 
+    def both_ways(self, name: str | None) -> list[Hop]:
+        link = self.network.links.get(name or "")
+        return [self.topology.hop_from[link.name, end.switch] for end in link.ends] if link else []
+
     def hops(self, source: str, path: Path) -> list[Hop]:
         return [self.topology.hops[hop] for hop in self.topology.follow(source, path.links) or ()]
 
-    def apply(self, position: int, event: Event) -> None:
+    def apply(self, position: int, event: Event) -> None:  # noqa: C901 (one case per event)
         self.position, self.at = position, event.at
+        if isinstance(event, events.Observation):
+            self._evidence = _evidence(event)
         match event:
             case events.Measured():
                 self._measure(event)
-            case events.CapacityChanged(sensing="fused"):
-                self._capacities[event.link, event.origin] = event.capacity_bps
+            case events.CapacityChanged():
+                self._estimate(event)
             case events.RadioRead(rsl_dbm=float()):
                 self._hear(event)
             case events.RouteChosen():
@@ -133,10 +158,18 @@ class Picture:
         self._samples[sample.link, sample.origin] = sample
         self._capacities[sample.link, sample.origin] = sample.capacity_bps
 
+    def _estimate(self, event: events.CapacityChanged) -> None:
+        key = event.link, event.origin
+        if event.sensing == _sensing(self.policy):
+            self._believed[key] = event.capacity_bps
+        if event.sensing == "fused":
+            self._capacities[key] = event.capacity_bps
+        if self._evidence and event.sensing != "delay" and key in self._samples:
+            self._samples[key] = replace(self._samples[key], source=self._evidence, age_s=0.0)
+
     def _hear(self, event: events.RadioRead) -> None:
         """A fade is acted on before the next sample, and should be shown with its signal."""
-        link = self.network.links.get(event.link)
-        for key in [(event.link, end.switch) for end in link.ends] if link else ():
+        for key in [(event.link, hop.origin) for hop in self.both_ways(event.link)]:
             if (sample := self._samples.get(key)) and sample.rsl_dbm is not None:
                 self._samples[key] = replace(sample, rsl_dbm=event.rsl_dbm)
 
@@ -147,11 +180,9 @@ class Picture:
             self.topology, self._samples = Topology(event.network), {}
         self.policy = event.policy
         self.down, self.unmanaged = set(event.down_links), set(event.unmanaged)
-        self._capacities = {
-            (known.link, known.origin): known.capacity_bps
-            for known in event.capacities
-            if known.sensing == "fused"
-        }
+        self._capacities, self._believed = {}, {}
+        for known in event.capacities:
+            self._estimate(known)
 
     def _load(self, data: bytes) -> None:
         # Of another version's snapshot only the orders may be legible. The service then starts
@@ -169,6 +200,19 @@ class Picture:
                 for state in router.flows
                 if state.measured_bps is not None
             }
+            keys = [(hop.link.name, hop.origin) for hop in self.topology.hops]
+            self._believed = dict(zip(keys, router.capacity, strict=False))
             self._samples, self._capacities = {}, {}
             for sample in filter(None, router.samples):
                 self._keep(sample)
+
+
+def _evidence(event: events.Observation) -> Source | None:
+    match event:
+        case events.RadioRead():
+            return "signal" if event.up and event.tx_bps is event.rx_bps is None else "snmp"
+        case events.QueueWatched():
+            return "delay"
+        case events.TrainTimed():
+            return "train"
+    return None

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
@@ -23,12 +23,15 @@ from stormroute.web.picture import Picture
 
 # A running service logs a tick every second.
 _SILENT_AFTER_S = 15.0
-_READ_EVERY_S = 0.2
 # After this long unread, the latest snapshot is a shorter way to the end than the log.
 _SKIP_AFTER_S = 600.0
 _CONFIRM_WITHIN_S = 10.0
 _SEARCH_FOR_S = 3.0
-_DECISIONS_KEPT = 1000
+_DECISIONS_KEPT = 2000
+_DECISIONS_CACHED = 20_000
+_FIRST_CHECKED_EVERY_S = 30.0
+
+_Start = tuple[float, int]
 
 
 class _Reading:
@@ -36,7 +39,7 @@ class _Reading:
 
     def __init__(self, snapshot: Snapshot | None) -> None:
         self.picture = Picture(snapshot)
-        self.decisions: deque[views.Decision] = deque()
+        self.decisions: list[views.Decision] = []
         # The time and position of the last event whose decision, if any, is not held.
         self.start = self.picture.at, self.picture.position
 
@@ -44,8 +47,9 @@ class _Reading:
         if isinstance(event, events.Decision) and (told := tell(self.picture, position, event)):
             self.decisions.append(told)
             if len(self.decisions) > _DECISIONS_KEPT:
-                dropped = self.decisions.popleft()
-                self.start = dropped.at, dropped.id
+                half = _DECISIONS_KEPT // 2
+                self.start = self.decisions[half].at, self.decisions[half].id
+                del self.decisions[: half + 1]
         self.picture.apply(position, event)
 
 
@@ -53,7 +57,8 @@ class Site:
     """Threads may share it. It reads only when asked, so it costs nothing while nobody looks.
 
     `publish` hands an order to the service, or raises `StorageError`. `note` is shown with the
-    site, and `clock` is the time by which its log is judged to have stopped.
+    site, and `clock` is the time by which its log is judged to have stopped. A log that is slow
+    to ask is asked at most once in `rest_s`.
     """
 
     def __init__(
@@ -65,6 +70,7 @@ class Site:
         *,
         note: str | None = None,
         clock: Callable[[], float] = time.time,
+        rest_s: float = 0.0,
     ) -> None:
         self.name, self.open_series, self.note = name, open_series, note
         # Held from checking an order to confirming it, so that two cannot take the same room.
@@ -72,12 +78,13 @@ class Site:
         self._log, self._publish, self._clock = log, publish, clock
         self._lock, self._travelling = threading.RLock(), threading.Lock()
         self._live = _Reading(None)
-        self._read_at = -inf
+        self._rest_s, self._read_at = rest_s, -inf
+        self._first, self._first_checked_at = inf, -inf
         self._failure: str | None = None
         self._awaited: Order | None = None
         self._moves: Counter[str] = Counter()
         self._past = lru_cache(4)(self._read_until)
-        self._earlier = lru_cache(32)(self._decisions_until)
+        self._chapters: dict[_Start, tuple[list[views.Decision], _Start]] = {}
 
     @contextmanager
     def viewing(self, at: float | None = None) -> Iterator[Picture]:
@@ -88,8 +95,10 @@ class Site:
     def span(self) -> tuple[float, float]:
         """The first and last times that can be viewed."""
         with self.viewing() as picture:
-            last = picture.at
-        return last if self._failure else min(last, self._first_at()), last
+            due = time.monotonic() - self._first_checked_at > _FIRST_CHECKED_EVERY_S
+            if due and picture.position and not self._failure:
+                self._first, self._first_checked_at = self._first_at(), time.monotonic()
+            return min(self._first, picture.at), picture.at
 
     def problem(self) -> str | None:
         """Why what is shown may be out of date."""
@@ -157,7 +166,7 @@ class Site:
     @contextmanager
     def _reading(self, at: float | None) -> Iterator[_Reading]:
         with self._lock:
-            if time.monotonic() - self._read_at >= _READ_EVERY_S:
+            if time.monotonic() - self._read_at >= self._rest_s * (20 if self._failure else 1):
                 self._catch_up()
             if at is None or at >= self._live.picture.at:
                 yield self._live
@@ -202,14 +211,21 @@ class Site:
             )
         return self._fold(self._log.snapshot_before(at), at, inf)
 
-    def _decisions_until(
-        self, at: float, position: int
-    ) -> tuple[list[views.Decision], tuple[float, int]]:
+    def _earlier(self, at: float, position: int) -> tuple[list[views.Decision], _Start]:
+        """A page that is open asks for the same stretches every second."""
+        chapters = self._chapters
+        if (at, position) not in chapters:
+            while sum(10 + len(held) for held, _ in chapters.values()) > _DECISIONS_CACHED:
+                del chapters[next(iter(chapters))]
+            chapters[at, position] = self._decisions_until(at, position)
+        return chapters[at, position]
+
+    def _decisions_until(self, at: float, position: int) -> tuple[list[views.Decision], _Start]:
         snapshot = self._log.snapshot_before(nextafter(at, -inf))
         if snapshot is None and self._log.first_position() != 1:
             return [], (0.0, 0)
         reading = self._fold(snapshot, inf, position)
-        return list(reading.decisions), reading.start
+        return reading.decisions, reading.start
 
     def _fold(self, snapshot: Snapshot | None, last_at: float, last_position: float) -> _Reading:
         reading = _Reading(snapshot)

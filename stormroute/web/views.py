@@ -129,7 +129,7 @@ class Option:
 
 @dataclass(slots=True)
 class Decision:
-    """`id` is its position in the site's log. `seen` has the links concerned, as they were."""
+    """`id` is its position in the site's log. `seen` has the links, as the policy saw them."""
 
     site: str
     id: int

@@ -54,7 +54,7 @@ export class Charts {
   #plot({ title, show, most, signed, lines }) {
     const figure = h("figure", h("figcaption", title));
     this.#container.append(figure);
-    const axis = { stroke: colour("muted"), font: "11px system-ui, sans-serif", ticks: { show: false },
+    const axis = { stroke: colour("muted"), font: `11px ${getComputedStyle(figure).fontFamily}`, ticks: { show: false },
       grid: { stroke: colour("line"), width: 1 } };
     const range = (_, least, highest) =>
       signed ? [Math.floor(least - 2), Math.ceil(highest + 2)] : [0, 1.08 * Math.max(highest, most ?? 1e-3)];

@@ -14,6 +14,7 @@ import { figures, flowTable, linkTable } from "./tables.js";
 import { reach, showTimeline } from "./timeline.js";
 
 const LIVE_MS = 1000, PAST_MS = 10_000;
+const GAP_S = 15;
 const MOST_FLOWS = 200;
 const CHANGES = ["moved", "refused", "limited", "network"];
 const VIEWS = { map: "Map", links: "Links", flows: "Flows" };
@@ -105,6 +106,7 @@ async function showSite(here, now, several) {
   charts.update(...(panel.charts ?? []));
   if (!outdated) showTimeline(range, at, moves.series && moves);
   show($("note"), site.note);
+  warn(at - site.at > GAP_S ? `nothing was logged at this time, so this is how things stood at ${format.moment(site.at)}` : now.problem);
   if (opened) {
     $("panel").scrollTop = 0;
     if (matchMedia("(max-width: 900px)").matches) $("panel").scrollIntoView();
@@ -115,14 +117,12 @@ async function showAll() {
   const here = route(), { sites } = await get("sites");
   const site = sites.length === 1 ? sites[0] : sites.find(({ name }) => name === here.site);
   [$("site").hidden, $("overview").hidden] = [!site, Boolean(site)];
-  if (site) await showSite(here, site, sites.length > 1);
-  else {
-    document.title = "stormroute";
-    show($("crumbs"), h("h1", "All sites"));
-    show($("clock"));
-    await showOverview(sites);
-  }
-  warn(site?.problem);
+  if (site) return showSite(here, site, sites.length > 1);
+  document.title = "stormroute";
+  show($("crumbs"), h("h1", "All sites"));
+  show($("clock"));
+  warn("");
+  await showOverview(sites);
 }
 
 const ACTIONS = {

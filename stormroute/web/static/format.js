@@ -34,9 +34,15 @@ export const count = (number, noun, plural = `${noun}s`) =>
   `${number.toLocaleString("en")} ${number === 1 ? noun : plural}`;
 export const sum = (counts) => Object.values(counts).reduce((total, each) => total + each, 0);
 
+export function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  return groups;
+}
+
 /** A sentence may open with a name, which must keep its case. */
 export const sentence = (text) =>
-  text.replace(/^(a|an|the|link|links|switch|flow|it|its|base|no|nothing|there|demand) /, (word) =>
+  text.replace(/^(a|an|the|link|links|switch|flow|it|its|base|no|nothing|there|this|that|demand) /, (word) =>
     word[0].toUpperCase() + word.slice(1));
 
 export const SOURCES = {
@@ -55,7 +61,7 @@ export const loadStep = (way) =>
 
 /** The direction that has lost more, or else the busier. */
 export const worse = (link) =>
-  link.directions.toSorted((a, b) => a.capacity_bps - b.capacity_bps || b.load - a.load)[0];
+  [...link.directions].sort((a, b) => a.capacity_bps - b.capacity_bps || b.load - a.load)[0];
 
 const CONDITIONS = ["down", "full", "faded", "drained", "clear"];
 

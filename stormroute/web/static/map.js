@@ -3,9 +3,13 @@
 
 import { colour, h, show } from "./dom.js";
 import * as format from "./format.js";
+import { bend, openings, overlap, spread } from "./geometry.js";
 
 const MARGIN = 44;
-const CHARACTER = 6.6;
+
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `bold 12px ${getComputedStyle(document.body).fontFamily}`;
+const widthOf = (text) => Math.ceil(ruler.measureText(text).width);
 
 const style = () => [
   { selector: "node", style: { width: "data(size)", height: "data(size)", "overlay-opacity": 0 } },
@@ -20,11 +24,11 @@ const style = () => [
   { selector: "edge[arrow > 0]", style: {
     "target-arrow-shape": "triangle", "target-arrow-color": "data(colour)", "arrow-scale": "data(arrow)" } },
   { selector: "edge[halo > 0]", style: {
-    "underlay-color": colour("accent"), "underlay-opacity": 0.3, "underlay-padding": "data(halo)" } },
+    "underlay-color": colour("accent"), "underlay-opacity": 0.55, "underlay-padding": "data(halo)" } },
 ];
 
 export class Weathermap {
-  #cy; #labels; #hrefOf; #shape; #span = 1; #frame; #moved = false;
+  #cy; #labels; #hrefOf; #shape; #span = 1; #openings; #frame; #moved = false;
   #switches = []; #links = []; #marked = new Set(); #search = "";
 
   /** Without `hrefOf`, which gives a link's page, it is a small picture with no labels. */
@@ -77,42 +81,23 @@ export class Weathermap {
     const cy = this.#cy;
     if (!cy.width() || !this.#switches.length) return;
     this.#moved = false;
-    const spots = this.#spots(cy.width(), cy.height());
-    const between = Map.groupBy(this.#links, (link) =>
-      JSON.stringify(link.directions.map((way) => way.origin).sort()));
+    const spots = spread(this.#switches, cy.width(), cy.height(), this.#hrefOf ? Math.min(MARGIN, cy.width() / 13) : 12);
+    const { middles, span } = bend(this.#links, spots);
     const numbers = new Map(this.#switches.map((each, number) => [each.name, number]));
-    const lengths = [];
     const elements = this.#switches.map((each, number) => ({
       data: { id: `s${number}`, kind: "switch", size: 1, rim: 1 }, position: spots.get(each.name) }));
     this.#links.forEach((link, number) => {
-      const ends = link.directions.map((way) => way.origin).sort();
-      const [a, b] = ends.map((name) => spots.get(name));
-      const length = Math.hypot(b.x - a.x, b.y - a.y) || 1;
-      const parallel = between.get(JSON.stringify(ends));
-      const aside = (parallel.indexOf(link) - (parallel.length - 1) / 2) * Math.min(0.25, 44 / length);
-      const position = { x: (a.x + b.x) / 2 - (b.y - a.y) * aside, y: (a.y + b.y) / 2 + (b.x - a.x) * aside };
-      lengths.push(length);
-      elements.push({ data: { id: `m${number}`, kind: "middle", size: 0.01 }, position });
+      elements.push({ data: { id: `m${number}`, kind: "middle", size: 0.01 }, position: middles[number] });
       link.directions.forEach((way, end) => ["track", "fill"].forEach((part) => elements.push({ data: {
         id: `${part}${number}.${end}`, source: `s${numbers.get(way.origin)}`, target: `m${number}`,
         link: link.name, width: 1, colour: "#fff", line: "solid", layer: 0 } })));
     });
-    this.#span = lengths.sort((a, b) => a - b)[lengths.length >> 1] ?? 100;
+    this.#span = span;
+    this.#openings = openings(this.#links, spots, middles);
     cy.elements().remove();
     cy.add(elements);
     cy.viewport({ zoom: 1, pan: { x: 0, y: 0 } });
     this.#draw();
-  }
-
-  #spots(width, height) {
-    const margin = this.#hrefOf ? Math.min(MARGIN, width / 13) : 12;
-    const [[left, right], [top, bottom]] = ["x", "y"].map((axis) =>
-      [Math.min, Math.max].map((pick) => pick(...this.#switches.map((each) => each[axis]))));
-    const fits = [(width - 2 * margin) / (right - left || 1e-9), (height - 2 * margin) / (bottom - top || 1e-9)];
-    // A little stretch fills the frame, and the geography is still recognised.
-    const [across, down] = fits.map((fit) => Math.min(fit, 1.5 * Math.min(...fits)));
-    return new Map(this.#switches.map(({ name, x, y }) => [name, {
-      x: width / 2 + (x - (left + right) / 2) * across, y: height / 2 + (y - (top + bottom) / 2) * down }]));
   }
 
   #found(name) {
@@ -123,7 +108,7 @@ export class Weathermap {
     const cy = this.#cy;
     if (!cy.width() || cy.nodes().length !== this.#switches.length + this.#links.length) return;
     // Lines keep their width on screen, and are thinner where switches are close together.
-    const scale = Math.min(1.1, Math.max(0.3, (this.#span * cy.zoom()) / 130));
+    const scale = Math.min(1, Math.max(0.3, (this.#span * cy.zoom()) / 140));
     const unit = scale / cy.zoom();
     const colours = Object.fromEntries(
       ["load0", "load1", "load2", "load3", "track", "muted", "ink"].map((name) => [name, colour(name)]));
@@ -137,7 +122,7 @@ export class Weathermap {
       this.#links.forEach((link, number) => link.directions.forEach((way, end) => {
         const clear = 10 * unit;
         const marked = this.#marked.has(link.name) || this.#found(link.name);
-        set(`track${number}.${end}`, { width: clear, colour: colours.track, halo: marked ? clear / 2 + 5 / cy.zoom() : 0 });
+        set(`track${number}.${end}`, { width: clear, colour: colours.track, halo: marked ? clear / 2 + 4 / cy.zoom() : 0 });
         set(`fill${number}.${end}`, fill(link, way, clear, unit, colours));
       }));
     });
@@ -160,27 +145,27 @@ export class Weathermap {
     if (roomy) taken.push(...switches.map(({ x, y }) => ({ x: x - 6, y: y - 6, width: 12, height: 12 })));
     const name = ({ name, connected, x, y }) => {
       const text = connected ? name : `${name}: not connected`;
-      const width = Math.min(160, text.length * CHARACTER + 4);
-      const place = claim(x - width / 2, y + radius, width, 15) ?? claim(x - width / 2, y - radius - 15, width, 15)
-        ?? claim(x + radius, y - 7, width, 15) ?? claim(x - radius - width, y - 7, width, 15);
+      const width = Math.min(160, widthOf(text) + 4);
+      const towards = (angle) => claim(
+        x + Math.cos(angle) * (radius + width / 2) - width / 2, y + Math.sin(angle) * (radius + 9) - 7, width, 15);
+      const place = this.#openings.get(name).reduce((found, angle) => found ?? towards(angle), null);
       const kind = !connected ? ".absent" : this.#found(name) ? ".found" : "";
       return place && h(`span.name${kind}`, { style: `${place};min-width:${width}px`, "data-key": `s${name}` }, text);
     };
     const badge = (link) => {
       const { x, y } = spot(`m${link.number}`), text = badgeText(link, roomy);
-      const width = text.length * CHARACTER + 12;
+      const width = widthOf(text) + 12;
       const place = [-10, -24, 4].reduce((found, dy) => found ?? claim(x - width / 2, y + dy, width, 20), null);
       return place && h(`a.badge.${link.condition}`, {
         href: this.#hrefOf(link.name), style: `${place};min-width:${width}px`, title: link.name,
         "aria-label": `${link.name}: ${link.condition}, ${text}`, "data-key": `l${link.name}` }, text);
     };
-    const urgent = (each) => !each.connected || this.#found(each.name);
     const suffering = this.#links.map((link, number) => ({ ...link, number }))
       .filter((link) => link.condition !== "clear").sort(format.byTrouble);
-    const first = [switches.filter(urgent).map(name), suffering.map(badge)];
     const ends = new Set(suffering.flatMap((link) => link.directions.map((way) => way.origin)));
+    const urgent = (each) => !each.connected || this.#found(each.name);
     const named = switches.filter((each) => !urgent(each) && (roomy || ends.has(each.name)));
-    show(this.#labels, first, named.map(name));
+    show(this.#labels, switches.filter(urgent).map(name), suffering.map(badge), named.map(name));
   }
 }
 
@@ -203,6 +188,3 @@ function badgeText(link, roomy) {
   const left = roomy ? format.capacity(way, "/") : `▼${format.percent(1 - way.capacity_bps / way.clear_bps)}`;
   return link.condition === "full" ? `full · ${left}` : left;
 }
-
-const overlap = (a, b) =>
-  a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;

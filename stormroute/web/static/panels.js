@@ -15,14 +15,21 @@ const heading = (title, ...more) => h("div.heading", h("h2", title), more);
 const facts = (...pairs) => h("dl", pairs.filter(Boolean).map(([name, value]) => [h("dt", name), h("dd", value)]));
 const arrows = (text) => text.replaceAll(" > ", " › ");
 
+/** Where a flow came from is on the decision's own page. */
+function brief({ kind, flow, paths: [path, ...others], summary }) {
+  const plain = kind === "moved" && !others.length && summary.endsWith(path.links.at(-1));
+  return plain ? `Moved ${flow} to ${path.links.join(" › ")}` : arrows(summary);
+}
+
 /** Decisions of one instant and one cause are one entry. */
 function entries(decisions) {
-  const groups = Map.groupBy(decisions, (decision) => `${decision.at} ${causeOf(decision)}`);
+  const groups = format.groupBy(decisions, (decision) => `${decision.at} ${causeOf(decision)}`);
   const item = (decision) => h("a.decision",
     { href: opening({ decision: decision.id, at: decision.at }), "data-key": decision.id },
-    decision.kind === "network" ? format.sentence(decision.reason.split("; ").at(-1)) : arrows(decision.summary));
+    decision.kind === "network" ? format.sentence(decision.reason.split("; ").at(-1)) : brief(decision));
   return h("ol.feed", [...groups].map(([key, group]) => {
-    const [first] = group.reverse(), more = group.slice(SHOWN_TOGETHER);
+    group.reverse().sort((a, b) => (a.kind === "network") - (b.kind === "network"));
+    const [first] = group, more = group.slice(SHOWN_TOGETHER);
     return h(`li.${first.trigger}`, { "data-key": key },
       h("time", { title: format.moment(first.at) }, format.clock(first.at)),
       h("div", h("p.cause", format.sentence(causeOf(first))), group.slice(0, SHOWN_TOGETHER).map(item),
@@ -65,8 +72,8 @@ export function linkPage({ links: [link], flows, decisions }, { live, span, prob
   return [
     [back(), heading(link.name, linkPills(link), live && order), link.directions.map(direction), spans(span, problem)],
     [
-      h("h3", "Decisions in the last hour"),
-      decisions.length ? entries(decisions) : empty("It gained and lost no flow."),
+      h("h3", "Latest decisions"),
+      decisions.length ? entries(decisions) : empty("It gained and lost no flow in the last hour."),
       h("h3", "Flows over it"),
       flows.length ? table(["Flow", "Status", ">Rate"], flows.map((flow) => [flow.id, flowTo(flow.id), flowPills(flow), format.rate(flow.rate_bps)])) : empty("None."),
     ],
@@ -100,7 +107,7 @@ export function decisionPage(decision, together) {
   const weighed = decision.weighed.map((option, index) => [
     index + 1, [chain(option.links), " ", option.chosen && pill("chosen")], format.rate(option.expected_bps)]);
   return [[
-    back(), heading(arrows(decision.summary)),
+    back(), heading(brief(decision)),
     facts(
       ["When", format.moment(decision.at)], ["Cause", format.sentence(cause)],
       why.length > 0 && ["Choice", format.sentence(why.join("; "))],
@@ -111,7 +118,7 @@ export function decisionPage(decision, together) {
     seen.length > 0 && [h("h3", "What was seen"), table(["Link", ">Capacity", ">Traffic"], seen)],
     weighed.length > 0 && [h("h3", "What was weighed"), table(["Path", ">Expected rate"], weighed)],
     others.length > 0 && [h("h3", "Decided with it"), others.map((other) =>
-      h("a.decision", { href: opening({ decision: other.id }) }, arrows(other.summary)))],
+      h("a.decision", { href: opening({ decision: other.id }) }, brief(other)))],
   ]];
 }
 
