@@ -1,0 +1,1 @@
+"""The parts of the `joint` policy. docs/joint.md tells how they fit together."""
