@@ -112,7 +112,7 @@ class Bacar(Policy):
         links = None
         for state in states:
             # Until it has been measured on its new path, nothing is known that was not before.
-            if self.view.now >= state.settles_at:
+            if self.view.now >= state.settles_at and not state.pinned:
                 links = links or self._links()
                 choice = self._select(state, links)
                 if choice.legs and choice.legs != state.legs:

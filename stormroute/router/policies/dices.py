@@ -55,7 +55,12 @@ class Dices(Policy):
         if before == memory.round:
             return
         busy = np.flatnonzero(view.usage > view.settings.dices.busy_above * view.capacity)
-        on_busy = {s.flow.id for hop in busy.tolist() for s in view.flows_over(hop) if s.placed}
+        on_busy = {
+            s.flow.id
+            for hop in busy.tolist()
+            for s in view.flows_over(hop)
+            if s.placed and not s.pinned
+        }
         searched, memory.searched = memory.searched, sorted(on_busy)
         if on_busy and memory.searched != searched:
             states = [view.flows[name] for name in memory.searched]
