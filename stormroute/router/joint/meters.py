@@ -5,10 +5,10 @@ import numpy as np
 from stormroute.router.joint.plan import OVERHEAD_STEPS, Plan
 from stormroute.router.joint.sharing import loads, share
 
-# A flow that is given nothing keeps this much, so that its connection stays open.
-TRICKLE_BPS = 64_000
+# A flow that is due nothing keeps this much of its fair share, so that its connection stays open.
+_TRICKLE, _LEAST_BPS = 0.005, 1000
 # A flow is taken to get its due if it lacks less than this share of it.
-_TOLERANCE = 0.005
+_TOLERANCE = 0.001
 _PASSES = 4
 
 
@@ -31,7 +31,8 @@ def needed_meters(plan: Plan) -> dict[int, int]:
         members = priority == level
         due[members] = share(paths[:, members], wanted[members], left)
         left = left - loads(paths[:, members], due[members], len(left))
-    limits = np.maximum(due, TRICKLE_BPS)
+    fair = (capacity / np.maximum(table.count, 1))[paths].min(axis=0)
+    limits = np.maximum(due, np.maximum(_TRICKLE * fair, _LEAST_BPS) // 1)
     metered = np.zeros(len(rows), dtype=np.bool_)
     # Holding one flow back leaves room that another may take.
     for _ in range(_PASSES):

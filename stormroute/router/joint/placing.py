@@ -48,6 +48,7 @@ def mend(plan: Plan, states: Iterable[FlowState]) -> None:
         )
         acceptable = state.steered and _within_limits(plan, row, state.hops)
         if found and (not acceptable or _meets(plan, row, found[0])):
+            plan.table.movable[row] = True
             plan.move(row, *found)
 
 

@@ -65,9 +65,10 @@ class Plan:
         table, access = self.table, self._access
         self.steps -= OVERHEAD_STEPS + len(rows) * table.options.shape[2]
         options = table.options.take(rows, axis=1)
-        own = np.zeros(options.shape, dtype=np.bool_)
-        for hops in table.present[:, rows]:
-            own |= options == hops[:, None]
+        crossed = np.zeros((len(rows), table.padding + 1), dtype=np.bool_)
+        crossed[np.arange(len(rows)), table.present[:, rows]] = True
+        crossed[:, table.padding] = False
+        own = crossed.take(options + (np.arange(len(rows)) * (table.padding + 1))[:, None])
         barred = access.no_start[options[0]] | access.no_transit[options[1:]].any(axis=0)
         barred |= options[0] == table.padding
         for n in np.flatnonzero(table.limited[rows]).tolist():

@@ -7,6 +7,8 @@ import numpy as np
 from stormroute.router.joint.sharing import loads
 from stormroute.router.joint.table import Floats, Indices, Mask
 
+# Satisfaction is summed in whole parts, so that no sum depends on its order or its padding.
+PARTS = 1e9
 # Both fixed points below are near enough after so many passes.
 _PASSES = 3
 
@@ -19,7 +21,7 @@ class Prices:
     # The highest rate of any flow there, and what one more flow could get.
     level: Floats
     offer: Floats
-    # What the flows that this hop holds back lack in all.
+    # What the flows that this hop holds back could use of more room.
     shortfall: Floats
     # The worth that the others lose with each bit a second that is taken from them.
     price: Floats
@@ -29,21 +31,25 @@ class Prices:
         size = len(capacity)
         position, flow = np.nonzero(paths != size - 1)
         hop = paths[position, flow]
-        rate, lacks = rates[flow], (wanted - rates)[flow]
+        rate = rates[flow]
         count = np.bincount(hop, minlength=size)
         spare = capacity - loads(paths, rates, size)
         # Shares are rounded down, which leaves a full hop up to a bit a second for each flow.
         spare[spare <= count] = 0
         level = np.zeros(size)
         np.maximum.at(level, hop, rate)
-        held = (lacks > 0) & (spare[hop] == 0) & (rate == level[hop])
-        shortfall = np.bincount(hop, lacks * held, size).astype(np.float64)
+        held = (rate < wanted[flow]) & (spare[hop] == 0) & (rate == level[hop])
 
         offer = capacity // (count + 1)
         for _ in range(_PASSES):
             above = rate > offer[hop]
             giving = np.bincount(hop, above, size)
             offer = (spare + np.bincount(hop, rate * above, size)) // (giving + 1)
+
+        # A flow that is held here could rise only as far as its other hops allow.
+        ceiling = wanted.copy()
+        np.minimum.at(ceiling, flow[~held], np.maximum(rate + spare[hop], level[hop])[~held])
+        shortfall = np.bincount(hop, (ceiling[flow] - rate) * held, size).astype(np.float64)
 
         # The largest flows on a hop give way first, and leave room on their other hops.
         first = rate >= np.minimum(offer, level)[hop]
@@ -62,18 +68,23 @@ class Prices:
 
         `own` marks the hops that a flow is on now, at `rate`.
         """
-        offer, free = self.terms(hops, own, wanted, rate)
+        offer, harm = self.terms(hops, own, wanted, rate)
         reached = np.minimum(offer.min(axis=0), wanted)
-        harm = self.price[hops] * np.maximum(reached - free, 0)
-        # In whole parts, so that the sum is the same however deep the padding is.
-        net: Floats = reached / wanted - np.rint(harm * 1e9).sum(axis=0) / 1e9
+        # In place, since these are the policy's largest arrays.
+        np.maximum(np.subtract(reached, harm, out=harm), 0, out=harm)
+        harm *= (self.price * PARTS)[hops]
+        net: Floats = reached / wanted - np.rint(harm, out=harm).sum(axis=0) / PARTS
         return net
 
     def terms(
         self, hops: Indices, own: Mask, wanted: Floats, rate: Floats
     ) -> tuple[Floats, Floats]:
         """For each hop: the most that a flow could get, and how much of it no other flow wants."""
-        spare, level, offer = self.spare[hops], self.level[hops], self.offer[hops]
-        others_lack = np.maximum(self.shortfall[hops] - (wanted - rate) * (rate == level), 0)
-        staying = np.maximum(np.where(spare > 0, offer, level), rate + spare)
-        return np.where(own, staying, offer), spare + own * np.maximum(rate - others_lack, 0)
+        offer, free = self.offer[hops], self.spare[hops]
+        on = hops[own]
+        wanted, rate = (np.broadcast_to(figure, own.shape)[own] for figure in (wanted, rate))
+        spare, level = self.spare[on], self.level[on]
+        others_lack = np.maximum(self.shortfall[on] - (wanted - rate) * (rate == level), 0)
+        offer[own] = np.maximum(np.where(spare > 0, self.offer[on], level), rate + spare)
+        free[own] = spare + np.maximum(rate - others_lack, 0)
+        return offer, free

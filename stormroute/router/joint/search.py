@@ -13,7 +13,7 @@ import numpy as np
 from stormroute.model.topology import Hops
 from stormroute.model.units import format_rate
 from stormroute.router.joint.plan import OVERHEAD_STEPS, Plan
-from stormroute.router.joint.prices import Prices
+from stormroute.router.joint.prices import PARTS, Prices
 from stormroute.router.joint.sharing import loads, share, share_each
 from stormroute.router.joint.table import Floats, Indices
 
@@ -26,8 +26,8 @@ _TRIAL_FLOWS, _FEWEST_TRIALS, _MOST_TRIALS = 20_000, 4, 32
 _FRESH_SEARCHES = 16
 # A hop's price is trusted for one move in a batch, and one more for every so many of its flows.
 _FLOWS_PER_TURN = 12
-# Satisfaction is summed in whole parts, so that sums are exact.
-_PARTS = 1e9
+# A search that runs out of steps is resumed if its last round added this much to the mean.
+_WORTH_RESUMING = 0.0005
 
 
 class Move(NamedTuple):
@@ -50,9 +50,9 @@ def improve(plan: Plan) -> bool:
             paths = table.present[:, above]
             rates = share(paths, table.wanted[above], capacity)
             capacity = capacity - loads(paths, rates, len(capacity))
-        while (improved := _Round(plan, rows, capacity).improves()) and plan.steps > 0:
+        while (gain := _Round(plan, rows, capacity).gain()) and plan.steps > 0:
             pass
-        above, finished = rows, finished and not improved
+        above, finished = rows, finished and gain < _WORTH_RESUMING * len(rows)
     return finished
 
 
@@ -63,16 +63,18 @@ class _Round:
         self._paths, self._wanted = plan.table.present[:, rows], plan.table.wanted[rows]
         self._asked = loads(self._paths, self._wanted, len(capacity))
 
-    def improves(self) -> bool:
+    def gain(self) -> float:
+        """Makes the best moves that it finds, and returns what they add to satisfaction."""
         rows, paths, wanted, capacity = self._rows, self._paths, self._wanted, self._capacity
         contested = (self._asked > capacity)[paths].any(axis=0)
         movers = np.flatnonzero(contested & self._table.movable[rows])
         if not len(movers):
-            return False
+            return 0
         rates = share(paths, wanted, capacity)
         prices = Prices.of(paths, wanted, rates, capacity)
         rows, wanted, rates = rows[movers], wanted[movers], rates[movers]
-        staying = prices.worth(paths[:, movers], np.array(True), wanted, rates)
+        paths = paths[:, movers]
+        staying = prices.worth(paths, paths != self._table.padding, wanted, rates)
         return self._take_best(prices, self._cached(prices, rows, rates, staying)) or (
             self._take_best(prices, list(self._fresh(prices, rows, rates, staying)))
         )
@@ -85,7 +87,9 @@ class _Round:
         present = (table.present[:, rows] != table.padding).sum(axis=0)[:, None]
         rooted = ~np.isin(rows, list(self._plan.uprooted))[:, None]
         cost = _HOP_COST * (hops - present) + self._plan.min_gain * rooted
-        promise = np.where(barred | own.all(axis=0), -inf, worth - staying[:, None] - cost)
+        promise = np.where(
+            barred | (own.sum(axis=0) == hops), -inf, worth - staying[:, None] - cost
+        )
         # Every promising flow's best path, for the batches, and the best of the rest.
         likely = promise >= np.maximum(promise.max(axis=1, keepdims=True), 0)
         best = np.argsort(-promise, axis=None, kind="stable")[: 2 * _MOST_TRIALS]
@@ -127,23 +131,23 @@ class _Round:
                 if promise > -_DOUBT:
                     yield Move(promise, cost, row, path)
 
-    def _take_best(self, prices: Prices, moves: list[Move]) -> bool:
+    def _take_best(self, prices: Prices, moves: list[Move]) -> float:
         plan = self._plan
         plan.steps -= 5 * len(moves)
         moves = sorted(set(moves), key=lambda move: (-move.promise, move.row, move.path))
         trials = self._trials(prices, moves)
         if not trials:
-            return False
+            return 0
         rows, rates = self._try(trials)
-        sums = np.rint(rates / self._table.wanted[rows] * _PARTS).sum(axis=1) / _PARTS
+        sums = np.rint(rates / self._table.wanted[rows] * PARTS).sum(axis=1) / PARTS
         gains = sums[1:] - sums[0] - [sum(move.cost for move in trial) for trial in trials]
         best = int(gains.argmax())
         if gains[best] <= 1e-6:
-            return False
+            return 0
         for move in trials[best]:
             n = np.searchsorted(rows, move.row)
             plan.move(move.row, move.path, _why(rates[0, n], rates[best + 1, n]))
-        return True
+        return float(gains[best])
 
     def _trials(self, prices: Prices, moves: list[Move]) -> list[list[Move]]:
         """The batch, its better half and so on, and then single moves."""

@@ -7,9 +7,9 @@ from stormroute.router.joint.table import Floats, Indices
 
 def loads(paths: Indices, rates: Floats, hops: int) -> Floats:
     """The sum of the rates on each hop. The last hop, which pads paths, carries nothing."""
-    sums = np.bincount(paths.ravel(), np.tile(rates, len(paths)), hops).astype(np.float64)
-    sums[-1] = 0
-    return sums
+    real = paths != hops - 1
+    each = np.broadcast_to(rates, paths.shape)
+    return np.bincount(paths[real], each[real], hops).astype(np.float64)
 
 
 def share(paths: Indices, wanted: Floats, capacity: Floats) -> Floats:

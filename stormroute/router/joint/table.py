@@ -57,7 +57,7 @@ class FlowTable:
         return np.flatnonzero(hops[self.present[:, : len(self.states)]].any(axis=0))
 
     def column(self, path: Hops) -> Hops:
-        """A path padded to the arrays' depth, which grows to hold it."""
+        """A path padded to the depth of `present`, which grows to hold it."""
         self.deepen(len(path))
         return path + (self.padding,) * (len(self.present) - len(path))
 
@@ -88,7 +88,7 @@ class FlowTable:
         self.paths.append(())
         self.candidates.append(found.paths)
         depth = found.matrix.shape[1]
-        self.deepen(depth)
+        self.options = self._deepened(self.options, depth)
         self.options[:depth, row] = found.matrix.T
         if needs:
             self.priority[row] = needs.priority
@@ -119,7 +119,10 @@ class FlowTable:
         self.present[:, row] = column
 
     def deepen(self, depth: int) -> None:
-        if (more := depth - len(self.present)) > 0:
-            extra, same = (0, more), (0, 0)
-            self.present = np.pad(self.present, (extra, same), constant_values=self.padding)
-            self.options = np.pad(self.options, (extra, same, same), constant_values=self.padding)
+        self.present = self._deepened(self.present, depth)
+
+    def _deepened(self, paths: Indices, depth: int) -> Indices:
+        if depth <= len(paths):
+            return paths
+        more = np.full((depth - len(paths), *paths.shape[1:]), self.padding)
+        return np.concatenate([paths, more])

@@ -6,7 +6,7 @@ from importlib import import_module
 from stormroute.model.errors import InputError
 from stormroute.router.policy import Policy
 
-DEFAULT_POLICY = "renet-s"
+DEFAULT_POLICY = "joint"
 
 
 def policy_names() -> list[str]:
