@@ -6,6 +6,9 @@ from stormroute.model.units import format_count, format_duration, format_rate, f
 from stormroute.web import views
 from stormroute.web.wording import SOURCES, format_route
 
+# Beyond this many links or flows, `status` leaves out those that are well.
+_FEW = 10
+
 
 def printable(line: str) -> str:
     """A name must not be able to start a line or move the cursor."""
@@ -31,8 +34,12 @@ def status_lines(status: views.Status, live: bool) -> Iterator[str]:
         yield f"  {format_count(site.switches, 'switch', 'switches')}{absent}"
         yield f"  {_counts('link', site.links.items())}"
         yield f"  {_counts('flow', site.flows.items())}; {format_rate(site.traffic_bps)} in all"
-        yield from _links(links)
-        yield from _flows(flows)
+        troubled = [link for link in links if link.condition != "clear"]
+        clear = [link for link in links if link.condition == "clear"]
+        yield from _links(troubled + clear * (len(links) <= _FEW))
+        yield from _flows(
+            [f for n, f in enumerate(flows) if n < _FEW or f.status in views.IN_TROUBLE]
+        )
 
 
 def explanation_lines(told: views.Explanation) -> Iterator[str]:
@@ -88,7 +95,8 @@ def _links(links: Sequence[views.Link]) -> Iterator[str]:
             link.name,
             link.condition + ", drained" * (link.drained and link.condition != "drained"),
             way.origin,
-            f"{format_rate(way.capacity_bps)} of {format_rate(way.clear_bps)}",
+            format_rate(way.capacity_bps),
+            format_rate(way.clear_bps),
             _rate(way.throughput_bps),
             _evidence(way),
         ]
@@ -96,7 +104,9 @@ def _links(links: Sequence[views.Link]) -> Iterator[str]:
         for way in link.directions
     ]
     yield from [""] * bool(rows)
-    yield from _table(["link", "state", "from", "capacity", "traffic", "known from"], rows)
+    yield from _table(
+        ["link", "state", "from", "capacity", "when clear", "traffic", "known from"], rows
+    )
 
 
 def _flows(flows: Sequence[views.Flow]) -> Iterator[str]:

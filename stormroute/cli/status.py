@@ -24,7 +24,7 @@ Data = Annotated[
 def status(
     at: At = None, http: Http = None, site: Site = None, data: Data = None, as_json: AsJson = False
 ) -> None:
-    """Show the links and flows that need attention. Exits 1 if a site's log has stopped."""
+    """Show links and flows, those in trouble first. Exits 1 if a site's log has stopped."""
     from stormroute.cli.operator_text import print_lines, status_lines
     from stormroute.web import views
     from stormroute.web.client import Client

@@ -5,6 +5,7 @@ The process starts at the first connection, and ends when the service does.
 
 import asyncio
 import logging
+import os
 import socket
 import sys
 from collections.abc import Callable
@@ -28,6 +29,8 @@ class Plan(Struct):
     site: str
     data: str
     note: str | None = None
+    # The service's time less the monotonic clock's. It ignores steps of the system clock.
+    clock_offset: float = 0.0
     kafka: str | None = None
     influx: str | None = None
 
@@ -63,6 +66,7 @@ async def _run(listener: Listener, plan: Plan, obey: Callable[[Order], None] | N
         stdin=asyncio.subprocess.PIPE,
         stdout=asyncio.subprocess.PIPE,
         pass_fds=[descriptor],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
         limit=2**20,
     )
     assert child.stdin is not None and child.stdout is not None

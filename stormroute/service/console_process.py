@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from queue import SimpleQueue
@@ -48,7 +49,12 @@ def _sites(plan: Plan, parent: _Parent, stack: ExitStack) -> Sites:
         return KafkaSites(plan)
     folder = stack.enter_context(DataFolder.open(Path(plan.data), plan.site, writable=False))
     site = Site(
-        plan.site, folder.log, lambda: nullcontext(folder.series), parent.publish, note=plan.note
+        plan.site,
+        folder.log,
+        lambda: nullcontext(folder.series),
+        parent.publish,
+        note=plan.note,
+        clock=lambda: plan.clock_offset + time.monotonic(),
     )
     return lambda: [site]
 

@@ -81,7 +81,7 @@ def list_sites(sites: Sites, at: Time = None) -> Response:
 
 @router.get("/status", response_model=views.Status)
 def get_status(sites: Sites, at: Time = None) -> Response:
-    """What needs attention."""
+    """What `stormroute status` shows."""
     return _json(queries.status(sites, queries.moment(at)))
 
 

@@ -18,7 +18,7 @@ def tell(picture: Picture, position: int, event: events.Decision) -> views.Decis
         return None if watched else _route(picture, position, event)
     if isinstance(event, events.BaseChosen):
         text = event.reason.text
-        why = f"{text}; base forwarding avoids {_listed(event.dead_links)}"
+        why = f"{text}; base forwarding {_avoiding(event.dead_links)}"
         summary = text[:1].upper() + text[1:]
         return _decision(picture, position, event.at, "network", summary, event.reason, why)
     assert isinstance(event, events.RouteReleased)
@@ -48,9 +48,9 @@ def _seen(picture: Picture, hop: Hop) -> views.Direction:
     return seen
 
 
-def _listed(links: Sequence[str]) -> str:
+def _avoiding(links: Sequence[str]) -> str:
     more = f" and {len(links) - 5} more" if len(links) > 5 else ""
-    return ", ".join(links[:5]) + more if links else "no link"
+    return f"avoids {', '.join(links[:5])}{more}" if links else "may use every link"
 
 
 def _route(picture: Picture, position: int, event: RouteChosen) -> views.Decision:

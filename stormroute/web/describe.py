@@ -7,13 +7,12 @@ from stormroute.model.flows import Flow, Selector
 from stormroute.model.topology import Hop
 from stormroute.web import views
 from stormroute.web.picture import Picture
+from stormroute.web.views import IN_TROUBLE
 
 # Shares: of clear-weather capacity, of present capacity, and of a flow's demand.
 _FADED_BELOW = 0.9
 _FULL_FROM = 0.9
 _SHORT_BELOW = 0.9
-
-IN_TROUBLE: tuple[views.FlowStatus, ...] = ("no-path", "refused", "limited", "short")
 
 
 def direction(picture: Picture, hop: Hop, capacity: int) -> views.Direction:

@@ -16,6 +16,8 @@ from stormroute.web.site import Site
 Floats = NDArray[np.float64]
 
 _MOST_STEPS = 500
+# Flows' rates are stored together, so reading one flow's means reading all.
+_LONGEST_FOR_A_FLOW_S = 6 * 3600
 _LOWEST = ("capacity_bps", "rsl_dbm")
 _MEAN = ("throughput_bps", "delay_s", "loss")
 
@@ -60,6 +62,8 @@ def history(
     since = until - RECENT_S if since is None else since
     if since >= until:
         raise InputError("since must be before until")
+    if flow is not None and until - since > _LONGEST_FOR_A_FLOW_S + 1:
+        raise InputError("a flow's history comes six hours at a time; move since closer to until")
     steps = _Steps(since, until, network.settings.stats_interval)
     if link is not None and link not in network.links:
         raise NotFoundError(missing("link", link, network.links))

@@ -77,8 +77,8 @@ def status(sites: Sequence[Site], at: float | None) -> views.Status:
     answer = views.Status([summary(site, at) for site in sites], [], [])
     for site in sites:
         with site.viewing(at) as picture:
-            answer.links += [link for link in describe.links(picture) if link.condition != "clear"]
-            flows = [f for f in describe.flows(picture) if f.status in describe.IN_TROUBLE]
+            answer.links += describe.links(picture)
+            flows = describe.flows(picture)
         answer.flows += sorted(flows, key=describe.urgency)[:_MOST_FLOWS]
     return answer
 

@@ -10,6 +10,7 @@ from stormroute.model.events import Source, Trigger
 
 Condition = Literal["down", "full", "faded", "drained", "clear"]
 FlowStatus = Literal["no-path", "refused", "limited", "short", "idle", "ok"]
+IN_TROUBLE: tuple[FlowStatus, ...] = ("no-path", "refused", "limited", "short")
 Kind = Literal["moved", "refused", "limited", "placed", "released", "network"]
 
 
@@ -207,7 +208,7 @@ class Decisions:
 
 @dataclass(slots=True)
 class Status:
-    """Every site, with the links and the first flows that need attention."""
+    """Every site and link, and each site's first 50 flows: those in trouble, then the largest."""
 
     sites: list[Site]
     links: list[Link]

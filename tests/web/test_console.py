@@ -74,7 +74,8 @@ def test_follow_a_fade_open_its_decision_and_slide_back(play, serve, visit):
 
     site.radio("ab", 5)
     site.carry(20)
-    fade = page.get_by_role("link", name="ab: faded, 5/30 Mbit/s")
+    fade = page.get_by_role("link", name="ab: faded, 5 of 30 Mbit/s")
+    expect(fade).to_have_text("5/30")
     fade.click()
     panel = page.locator("#panel")
     expect(panel).to_contain_text("Known from the radio's rate")
@@ -96,7 +97,16 @@ def test_follow_a_fade_open_its_decision_and_slide_back(play, serve, visit):
 def test_drain_declare_and_pin(play, serve, visit):
     site = play()
     site.start("video", "ab", 12)
-    page = visit(serve(site), "link=ab")
+    site.carry(5)
+    page = visit(serve(site))
+    expect(page.locator("#map .name")).to_have_count(3)
+    site.radio("ab", 20)
+    middle = page.locator("#map .badge").bounding_box()
+    site.radio("ab", 30)
+    site.carry(5)
+    expect(page.locator("#map .badge")).to_have_count(0)
+    page.mouse.click(middle["x"] + middle["width"] / 2, middle["y"] + middle["height"] / 2)
+    expect(page.locator("#panel h2")).to_have_text("ab")
     press(page, "Drain…")
     press(page, "Drain")
     expect(page.get_by_role("link", name="ab: drained")).to_be_visible()
@@ -136,7 +146,7 @@ def test_names_stay_text_on_a_phone_behind_a_token(play, serve, visit, monkeypat
     page.get_by_label("Token").fill("open-sesame")
     press(page, "Sign in")
     expect(page.locator(".site h2")).to_have_text(["test", "<img src=y>"])
-    page.locator(".site", has_text="1 down").click()
+    page.locator(".site", has_text="links down").click()
     page.locator("#map .badge.down").click()
     expect(page.locator("#panel h2")).to_have_text(name)
     for view in ("Links", "Flows"):
@@ -162,6 +172,12 @@ def test_at_200_switches_every_fade_is_marked_and_no_labels_overlap(play, serve,
 
     assert all(a is b or apart(a, b) or apart(b, a) for a in boxes for b in boxes)
 
+    page.get_by_label("Find by name").fill("")
+    for _ in range(3):
+        press(page, "Zoom in")
+    expect(page.locator("#map .dense")).to_have_count(0)
+    assert page.locator("#map .name").count() > 5
+
     # Without colour vision, load is told by lightness.
     shades = [
         page.locator(f".legend .load{step}").evaluate("i => getComputedStyle(i).backgroundColor")
@@ -169,4 +185,4 @@ def test_at_200_switches_every_fade_is_marked_and_no_labels_overlap(play, serve,
     ]
     channels = ([(int(part) / 255) ** 2.2 for part in re.findall(r"\d+", s)] for s in shades)
     light = [0.2126 * red + 0.7152 * green + 0.0722 * blue for red, green, blue in channels]
-    assert all(light[step] > 1.25 * light[step + 1] for step in range(3))
+    assert all(light[step] > 1.4 * light[step + 1] for step in range(3))

@@ -36,11 +36,11 @@ def test_a_flow_is_short_only_behind_a_full_link(play, serve):
     site.start("video", "ab", 12)
     site.rates["video"] = site.throughput["ab", "a"] = 5
     site.wait(10)
-    assert api.get("status")["flows"] == []
+    assert [flow["status"] for flow in api.get("status")["flows"]] == ["ok"]
     site.radio("ab", 5)
     status = api.get("status")
     assert [flow["status"] for flow in status["flows"]] == ["short"]
-    assert [link["condition"] for link in status["links"]] == ["full"]
+    assert [link["condition"] for link in status["links"]] == ["full", "clear", "clear"]
 
 
 def test_the_past_is_as_it_was_whichever_snapshot_it_starts_from(play, serve):
@@ -141,6 +141,7 @@ def test_history_keeps_the_depth_of_a_fade_and_shows_imported_readings(storm, se
     assert set(known("capacity_bps", link="ab")) == {5 * MBPS, 30 * MBPS}
     assert known("capacity_bps", link="ab", since=START - 7 * 86400) == [7 * MBPS, 5 * MBPS]
     assert set(known("rate_bps", flow="video")) == {12 * MBPS}
+    assert api.send("GET", "history", flow="video", since=START - 86400).status == 422
     assert sum(known("moves")) == len(storm.moves()) > 0
 
 

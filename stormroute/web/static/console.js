@@ -13,7 +13,8 @@ import { download, get, order } from "./service.js";
 import { figures, flowTable, linkTable } from "./tables.js";
 import { reach, showTimeline } from "./timeline.js";
 
-const LIVE_MS = 1000, PAST_MS = 10_000;
+const LIVE_MS = 1000,
+  PAST_MS = 10_000;
 const GAP_S = 15;
 const MOST_FLOWS = 200;
 const CHANGES = ["moved", "refused", "limited", "network"];
@@ -24,7 +25,8 @@ const charts = new Charts($("charts"));
 const feed = { all: false, hours: 1, limit: 60 };
 // What is on the page, for the buttons to act on.
 let shown = {};
-let wake = () => {}, outdated = false;
+let wake = () => {},
+  outdated = false;
 
 function refresh() {
   outdated = true;
@@ -37,7 +39,8 @@ function warn(text) {
 }
 
 async function loadPanel(here, site) {
-  const at = here.at, scope = { site: site.name };
+  const at = here.at,
+    scope = { site: site.name };
   if (here.decision) {
     const { decisions } = await get("decisions", { ...scope, since: at, until: at, limit: 5000 });
     const decision = decisions.find(({ id }) => String(id) === here.decision);
@@ -46,19 +49,36 @@ async function loadPanel(here, site) {
   }
   const subject = ["link", "flow"].find((kind) => here[kind]);
   if (!subject) {
-    const query = { ...scope, until: at, since: Math.max(0, site.at - feed.hours * 3600), kind: feed.all ? null : CHANGES };
-    return { parts: panels.feed(await get("decisions", { ...query, limit: feed.limit }), feed, site), query: { ...query, limit: 5000 } };
+    const query = {
+      ...scope,
+      until: at,
+      since: Math.max(0, site.at - feed.hours * 3600),
+      kind: feed.all ? null : CHANGES,
+    };
+    return {
+      parts: panels.feed(await get("decisions", { ...query, limit: feed.limit }), feed, site),
+      query: { ...query, limit: 5000 },
+    };
   }
-  const span = here.span in panels.SPANS ? here.span : "900";
-  const query = { ...scope, [subject]: here[subject], since: Math.max(0, site.at - span), until: site.at };
+  const span = here.span in panels.SPANS[subject] ? here.span : "900";
+  const query = {
+    ...scope,
+    [subject]: here[subject],
+    since: Math.max(0, site.at - span),
+    until: site.at,
+  };
   const [told, history] = await Promise.all([
-    get("explanation", { ...scope, at, subject, name: here[subject] }), loadHistory(query, span)]);
+    get("explanation", { ...scope, at, subject, name: here[subject] }),
+    loadHistory(query, span),
+  ]);
   const state = { live: !at, span, problem: history.problem };
   const [link, flow] = subject === "link" ? told.links : [null, ...told.flows];
   return {
     parts: link ? panels.linkPage(told, state) : panels.flowPage(told, state),
     marked: link ? [link.name] : flow && linksOf(flow),
-    charts: history.problem ? [] : [history, link, flow], flow: link ? null : flow, query,
+    charts: history.problem ? [] : [history, link, flow],
+    flow: link ? null : flow,
+    query,
   };
 }
 
@@ -67,7 +87,8 @@ const linksOf = ({ paths }) => paths.flatMap((path) => path.links);
 /** A long history is slow to read and slow to change, so it is kept for one of its steps. */
 const histories = new Map();
 async function loadHistory(query, span) {
-  const key = JSON.stringify([query.site, query.link, query.flow, span]), kept = histories.get(key);
+  const key = JSON.stringify([query.site, query.link, query.flow, span]),
+    kept = histories.get(key);
   if (kept && Math.abs(kept.until - query.until) < kept.step_s / 2) return kept;
   const history = await get("history", query).catch((error) => ({ problem: error.message }));
   if (histories.size > 20) histories.clear();
@@ -76,12 +97,15 @@ async function loadHistory(query, span) {
 }
 
 async function showSite(here, now, several) {
-  const scope = { site: now.name, at: here.at }, search = $("search").value.trim();
+  const scope = { site: now.name, at: here.at },
+    search = $("search").value.trim();
   const view = here.view in VIEWS ? here.view : "map";
-  const at = here.at && Number(here.at), site = at ? (await get("sites", scope)).sites[0] : now;
+  const at = here.at && Number(here.at),
+    site = at ? (await get("sites", scope)).sites[0] : now;
   const range = reach(now, at);
   const [{ switches }, { links }, flows, panel, moves] = await Promise.all([
-    get("switches", scope), get("links", scope),
+    get("switches", scope),
+    get("links", scope),
     view === "flows" && get("flows", { ...scope, search, limit: MOST_FLOWS }),
     loadPanel(here, site).catch((error) => ({ parts: panels.absent(error.message) })),
     loadHistory({ site: now.name, ...range }, $("reach").value),
@@ -94,10 +118,21 @@ async function showSite(here, now, several) {
   const mode = at ? "past" : now.problem ? "stalled" : "live";
   show($("clock"), h(`span.pill.${mode}`, mode), h("time", format.moment(at ?? site.at)));
   show($("figures"), figures(site, links));
-  show($("tabs"), Object.entries(VIEWS).map(([name, label]) =>
-    h(name === view ? "a.on" : "a", { href: to({ view: name }), "aria-current": name === view && "page" }, label)));
-  show($("tools"), view === "flows" && !at && button("Declare…", "declare", {}, ".primary"),
-    view !== "map" && button("CSV", "export", { what: view }));
+  show(
+    $("tabs"),
+    Object.entries(VIEWS).map(([name, label]) =>
+      h(
+        name === view ? "a.on" : "a",
+        { href: to({ view: name }), "aria-current": name === view && "page" },
+        label,
+      ),
+    ),
+  );
+  show(
+    $("tools"),
+    view === "flows" && !at && button("Declare…", "declare", {}, ".primary"),
+    view !== "map" && button("CSV", "export", { what: view }),
+  );
   [$("map-view").hidden, $("table").hidden] = [view !== "map", view === "map"];
   if (view === "map") map.update(switches, links, panel.marked, search);
   else show($("table"), view === "links" ? linkTable(links, search) : flowTable(flows, search));
@@ -106,7 +141,11 @@ async function showSite(here, now, several) {
   charts.update(...(panel.charts ?? []));
   if (!outdated) showTimeline(range, at, moves.series && moves);
   show($("note"), site.note);
-  warn(at - site.at > GAP_S ? `nothing was logged at this time, so this is how things stood at ${format.moment(site.at)}` : now.problem);
+  warn(
+    at - site.at > GAP_S
+      ? `nothing was logged at this time, so this is how things stood at ${format.moment(site.at)}`
+      : now.problem,
+  );
   if (opened) {
     $("panel").scrollTop = 0;
     if (matchMedia("(max-width: 900px)").matches) $("panel").scrollIntoView();
@@ -114,7 +153,8 @@ async function showSite(here, now, several) {
 }
 
 async function showAll() {
-  const here = route(), { sites } = await get("sites");
+  const here = route(),
+    { sites } = await get("sites");
   const site = sites.length === 1 ? sites[0] : sites.find(({ name }) => name === here.site);
   [$("site").hidden, $("overview").hidden] = [!site, Boolean(site)];
   if (site) return showSite(here, site, sites.length > 1);
@@ -130,8 +170,10 @@ const ACTIONS = {
   fit: () => map.fit(),
   live: () => (location.hash = to({ at: null, decision: null })),
   feed: ({ all }) => (feed.all = Boolean(all)),
-  earlier: () => Object.assign(feed, { hours: feed.hours * 2, limit: Math.min(5000, feed.limit * 2) }),
-  export: ({ what }) => download(what, what in VIEWS ? { ...shown.scope, search: shown.search } : shown.panel.query),
+  earlier: () =>
+    Object.assign(feed, { hours: feed.hours * 2, limit: Math.min(5000, feed.limit * 2) }),
+  export: ({ what }) =>
+    download(what, what in VIEWS ? { ...shown.scope, search: shown.search } : shown.panel.query),
   declare: () => dialogs.declare(shown.scope.site, shown.switches),
   withdraw: ({ flow }) => dialogs.withdraw(shown.scope.site, flow),
   drain: ({ link }) => dialogs.drain(shown.scope.site, link),
@@ -151,7 +193,11 @@ document.addEventListener("click", async ({ target }) => {
   refresh();
 });
 $("slider").addEventListener("input", ({ target }) => {
-  history.replaceState(null, "", to({ at: target.value === target.max ? null : target.value, decision: null }));
+  history.replaceState(
+    null,
+    "",
+    to({ at: target.value === target.max ? null : target.value, decision: null }),
+  );
   refresh();
 });
 $("search").addEventListener("input", refresh);
@@ -172,6 +218,9 @@ for (;;) {
     if (route().at && error.status) $("warning").append(" ", button("Go live", "live"));
   }
   // A service that answers slowly is asked less often.
-  const rest = Math.max(route().at ? PAST_MS : LIVE_MS, Math.min(PAST_MS, 2 * (performance.now() - started)));
+  const rest = Math.max(
+    route().at ? PAST_MS : LIVE_MS,
+    Math.min(PAST_MS, 2 * (performance.now() - started)),
+  );
   if (!outdated) await new Promise((resolve) => setTimeout((wake = resolve), rest));
 }

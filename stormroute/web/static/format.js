@@ -2,7 +2,12 @@
 
 const UNKNOWN = "–";
 const trim = (value) => String(Number(value.toFixed(value < 100 ? 1 : 0)));
-const scaleOf = (bps) => [[1e9, "G"], [1e6, "M"], [1e3, "k"]].find(([s]) => bps >= s) ?? [1, ""];
+const scaleOf = (bps) =>
+  [
+    [1e9, "G"],
+    [1e6, "M"],
+    [1e3, "k"],
+  ].find(([s]) => bps >= s) ?? [1, ""];
 
 export function rate(bps) {
   if (bps == null) return UNKNOWN;
@@ -11,17 +16,22 @@ export function rate(bps) {
 }
 
 /** Such as "70 of 200 Mbit/s". */
-export function capacity({ capacity_bps: now, clear_bps: clear }, between = " of ") {
-  return now === clear ? rate(now) : trim(now / scaleOf(clear)[0]) + between + rate(clear);
+export function capacity({ capacity_bps: now, clear_bps: clear }) {
+  return now === clear ? rate(now) : `${trim(now / scaleOf(clear)[0])} of ${rate(clear)}`;
 }
 
+export const megabits = (bps) => trim(bps / 1e6);
 export const percent = (share) => (share == null ? UNKNOWN : `${Math.round(share * 100)}%`);
 export const loss = (share) => (share == null ? UNKNOWN : `${trim(share * 100)}%`);
 export const delay = (seconds) => (seconds == null ? UNKNOWN : `${trim(seconds * 1000)} ms`);
 export const signal = (dbm) => (dbm == null ? UNKNOWN : `${dbm.toFixed(1)} dBm`.replace("-", "−"));
 
 export function duration(seconds) {
-  const units = [[86400, "d"], [3600, "h"], [60, "min"]];
+  const units = [
+    [86400, "d"],
+    [3600, "h"],
+    [60, "min"],
+  ];
   const [scale, unit] = units.find(([length]) => seconds >= length) ?? [1, "s"];
   return `${Math.round(seconds / scale)} ${unit}`;
 }
@@ -42,8 +52,10 @@ export function groupBy(items, keyOf) {
 
 /** A sentence may open with a name, which must keep its case. */
 export const sentence = (text) =>
-  text.replace(/^(a|an|the|link|links|switch|flow|it|its|base|no|nothing|there|this|that|demand) /, (word) =>
-    word[0].toUpperCase() + word.slice(1));
+  text.replace(
+    /^(a|an|the|link|links|switch|flow|it|its|base|no|nothing|there|this|that|demand) /,
+    (word) => word[0].toUpperCase() + word.slice(1),
+  );
 
 export const SOURCES = {
   fixed: "the network file",

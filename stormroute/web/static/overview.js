@@ -3,19 +3,25 @@
 import { $, h, show } from "./dom.js";
 import * as format from "./format.js";
 import { Weathermap } from "./map.js";
-import { empty, pill } from "./parts.js";
+import { empty } from "./parts.js";
 import { get } from "./service.js";
 import { flowTrouble, linkTrouble } from "./tables.js";
 
 const STATES = ["stalled", "down", "full", "faded", "drained", "clear"];
 const cards = new Map();
 
-const stateOf = (site) => (site.problem ? "stalled" : STATES.find((state) => site.links[state]) ?? "clear");
+const stateOf = (site) =>
+  site.problem ? "stalled" : (STATES.find((state) => site.links[state]) ?? "clear");
 
 function cardOf(name) {
   if (!cards.has(name)) {
     const [text, picture] = [h("div"), h("div.picture")];
-    const element = h("a.card.site", { href: `#${new URLSearchParams({ site: name })}` }, text, picture);
+    const element = h(
+      "a.card.site",
+      { href: `#${new URLSearchParams({ site: name })}` },
+      text,
+      picture,
+    );
     $("overview").append(element);
     cards.set(name, { element, text, map: new Weathermap(picture) });
   }
@@ -27,16 +33,30 @@ export async function showOverview(sites) {
   if (!cards.size) show($("overview"), !sites.length && empty("No site has started yet."));
   for (const card of cards.values()) card.element.hidden = true;
   for (const site of sites) {
-    const card = cardOf(site.name), own = (row) => row.site === site.name;
+    const card = cardOf(site.name),
+      state = stateOf(site),
+      own = (row) => row.site === site.name;
     const line = (total, trouble) => h("div", total, trouble && [": ", h("span.trouble", trouble)]);
     card.element.hidden = false;
-    card.element.style.order = STATES.indexOf(stateOf(site));
-    show(card.text,
-      h("div.heading", h("h2", site.name), pill(stateOf(site))),
+    card.element.style.order = STATES.indexOf(state);
+    show(
+      card.text,
+      h(
+        "div.heading",
+        h("h2", site.name),
+        h(`span.pill.${state}`, ["stalled", "clear"].includes(state) ? state : `links ${state}`),
+      ),
       site.problem && h("div.trouble", format.sentence(site.problem)),
       line(format.count(format.sum(site.links), "link"), linkTrouble(site)),
-      line(`${format.count(format.sum(site.flows), "flow")}, ${format.rate(site.traffic_bps)}`, flowTrouble(site)),
-      line(format.count(site.switches, "switch", "switches"), site.disconnected.length > 0 && `${site.disconnected.length} not connected`));
+      line(
+        `${format.count(format.sum(site.flows), "flow")}, ${format.rate(site.traffic_bps)}`,
+        flowTrouble(site),
+      ),
+      line(
+        format.count(site.switches, "switch", "switches"),
+        site.disconnected.length > 0 && `${site.disconnected.length} not connected`,
+      ),
+    );
     card.map.update(switches.filter(own), links.filter(own));
   }
 }

@@ -9,11 +9,22 @@ async function send(method, path, query, body) {
   const token = sessionStorage.getItem(TOKEN);
   if (token) headers.Authorization = `Bearer ${token.replace(/[^ -~]/g, "?")}`;
   const pairs = Object.entries(query).flatMap(([name, values]) =>
-    [values].flat().filter((value) => value != null).map((value) => [name, value]));
-  const options = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(40_000) };
-  const response = await fetch(`api/v1/${path}?${new URLSearchParams(pairs)}`, options).catch(() => {
-    throw new Error("the service does not answer. The switches go on forwarding without it");
-  });
+    [values]
+      .flat()
+      .filter((value) => value != null)
+      .map((value) => [name, value]),
+  );
+  const options = {
+    method,
+    headers,
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(40_000),
+  };
+  const response = await fetch(`api/v1/${path}?${new URLSearchParams(pairs)}`, options).catch(
+    () => {
+      throw new Error("the service does not answer. The switches go on forwarding without it");
+    },
+  );
   if (response.ok) return response;
   const { detail } = await response.json().catch(() => ({ detail: response.statusText }));
   throw Object.assign(new Error(detail), { status: response.status });
