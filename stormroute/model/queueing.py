@@ -7,6 +7,8 @@ FULL_FRAME_BITS = 1514 * 8
 IDLE_BPS = 20_000
 # A shorter wait is within the jitter of a radio's scheduling, or of a busy controller.
 SHORTEST_QUEUE_S = 0.005
+# A busy CPU delays some probes this long, but hardly several in a row and none of their echoes.
+LONG_QUEUE_S = 0.05
 # A look of under a second can show a fade only to below this share of the estimate.
 STEEP = 0.75
 # Rates further apart are from before and after a change. A part may also hold one frame more.

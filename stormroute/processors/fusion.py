@@ -4,7 +4,7 @@ The radio's word stands, or the file's if there is no radio, until a measurement
 docs/sensing.md gives the rules in prose.
 """
 
-from statistics import median
+from statistics import median_low
 
 from msgspec import Struct
 
@@ -18,8 +18,6 @@ LAPSE_S = 120.0
 _AGREES = 0.85
 # The shares of the estimate below and above which a measurement changes it.
 _FALL, _RISE = 0.8, 1.05
-# A busy CPU delays some probes this long, but hardly all of a look and none of its echoes.
-_UNMISTAKABLE_S = 0.05
 _SECOND_LOOK_S = 3.0
 _PROBES_TO_REVIVE = 2
 
@@ -142,7 +140,7 @@ class Fusion(Struct):
                 self.dead_at, self.probes_since_death = now, 0
                 self._conclude(now)
         elif min(rates) and queueing.is_steep(rates, look.stalled, self.offered_bps):
-            self._on_slow_queue(now, round(median(rates)), min(waits, default=_UNMISTAKABLE_S))
+            self._on_slow_queue(now, median_low(rates), min(waits, default=queueing.LONG_QUEUE_S))
 
     def on_probe(self, now: float, arrived: bool) -> None:
         """Needed only while the link is taken for dead."""
@@ -181,7 +179,7 @@ class Fusion(Struct):
         fell = rate_bps < queueing.STEEP * max(self.carried_bps)
         again = self.suspected_at is not None and now - self.suspected_at < _SECOND_LOOK_S
         self.suspected_at = now
-        if fell or again or wait_s >= _UNMISTAKABLE_S:
+        if fell or again or wait_s >= queueing.LONG_QUEUE_S:
             self._measure(now, rate_bps, "delay")
 
     def _measure(self, now: float, bps: int, source: Source) -> None:

@@ -43,7 +43,7 @@ _PATIENCE = 0.9
 _ROUNDS_DRAWN = 64
 # The processors believe any finding that has been made this often.
 _REPEATS = 3
-# A look lasts this long. On a busy link it ends about a second after the fade, as it does live.
+# A look lasts this long. On a busy link it ends about a second after the fade.
 LOOK_S, _LOOK_AFTER_ROUND_S = 0.6, 0.5
 
 

@@ -34,7 +34,7 @@ def test_a_fade_under_traffic_is_found_in_about_a_second(link, mbps, queue_frame
     faded_at = fade(link, mbps)
     link.wait(10)
     [(at, estimate)] = link.estimates()
-    assert at - faded_at < 1.3
+    assert at - faded_at < (0.75 if mbps < 12 and queue_frames == 100 else 1.3)
     assert estimate == pytest.approx(mbps, rel=0.05)
 
 
