@@ -26,11 +26,7 @@ def choices(plan: Plan, meters: Mapping[int, int | None]) -> list[Choice]:
         legs, reasons = state.legs if state.steered or not state.placed else (), []
         if row in plan.reasons:
             legs, protection = _legs(plan, row)
-            stays = state.legs and path == state.hops
-            reasons = [
-                "no other path would do more good" if stays else plan.reasons[row],
-                *protection,
-            ]
+            reasons = [plan.reasons[row], *protection]
         if limit != state.limit_bps:
             reasons.append(
                 "no more important flow needs its room now, so its limit is lifted"

@@ -16,6 +16,7 @@ from stormroute.router.view import UNLIMITED, FlowState, View
 
 # A route that a switch rejected is tried again after this long.
 _RETRY_S = 30.0
+_STAYS = "no other path would do more good"
 
 
 def place(plan: Plan, states: Iterable[FlowState]) -> list[Choice]:
@@ -23,14 +24,20 @@ def place(plan: Plan, states: Iterable[FlowState]) -> list[Choice]:
     table, homeless, refusals = plan.table, [], []
     for row in _by_importance(plan, states):
         table.movable[row] = True
-        if _may_stay(plan, row):
-            plan.move(row, table.paths[row], "it keeps the path that it has")
+        state = table.states[row]
+        if state.flow.source == state.flow.destination:
+            plan.move(row, (), "both its ends are on one switch")
+        elif _serves(plan, row, state.hops) and _protected(plan, row, state.hops):
+            plan.move(row, state.hops, _STAYS)
         else:
             homeless.append(row)
             table.move(row, ())
     for row in homeless:
-        if found := _first_path(plan, row):
+        present = table.states[row].hops
+        if found := _better_path(plan, row):
             plan.move(row, *found)
+        elif _serves(plan, row, present):
+            plan.move(row, present, _STAYS)
         else:
             table.movable[row] = False
             refusals.append(_refusal(plan, row))
@@ -42,12 +49,15 @@ def mend(plan: Plan, states: Iterable[FlowState]) -> None:
     for row in _by_importance(plan, states):
         if plan.steps <= 0:
             return
-        state = plan.table.states[row]
-        found = (
-            (state.hops, "it meets its needs") if _may_stay(plan, row) else _first_path(plan, row)
-        )
-        acceptable = state.steered and _within_limits(plan, row, state.hops)
-        if found and (not acceptable or _meets(plan, row, found[0])):
+        state, found = plan.table.states[row], None
+        serves = _serves(plan, row, state.hops)
+        whole = serves and _protected(plan, row, state.hops)
+        if not whole:
+            found = _better_path(plan, row)
+        # Its own path may do after all, or may have to give up a backup that breaks a limit.
+        if not found and serves and (whole or not state.steered or len(state.legs) > 1):
+            found = state.hops, _STAYS
+        if found:
             plan.table.movable[row] = True
             plan.move(row, *found)
 
@@ -79,35 +89,34 @@ def _by_importance(plan: Plan, states: Iterable[FlowState]) -> list[int]:
     return sorted(rows, key=lambda row: (-table.priority[row], -table.wanted[row], row))
 
 
-def _may_stay(plan: Plan, row: int) -> bool:
-    flow, path = plan.table.states[row].flow, plan.table.paths[row]
-    if flow.source == flow.destination:
-        return True
-    return bool(path) and plan.usable(path) and _meets(plan, row, path)
-
-
-def _within_limits(plan: Plan, row: int, path: Hops) -> bool:
+def _serves(plan: Plan, row: int, path: Hops) -> bool:
+    """Whether a path works, and is within a flow's limits."""
     needs = plan.table.states[row].flow.needs
+    if not path or not plan.usable(path):
+        return False
     return not (needs and plan.table.limited[row]) or plan.quality.suits(path, needs)
 
 
-def _meets(plan: Plan, row: int, path: Hops) -> bool:
+def _protected(plan: Plan, row: int, path: Hops) -> bool:
     needs = plan.table.states[row].flow.needs
-    protected = not (needs and needs.protect) or bool(plan.backup(row, path))
-    return protected and _within_limits(plan, row, path)
+    return not (needs and needs.protect) or bool(plan.backup(row, path))
 
 
-def _first_path(plan: Plan, row: int) -> tuple[Hops, str] | None:
-    needs, rate = plan.table.states[row].flow.needs, format_rate(plan.table.wanted[row])
+def _better_path(plan: Plan, row: int) -> tuple[Hops, str] | None:
+    """A path that meets more of a flow's needs than its own does, and why that one."""
+    state, rate = plan.table.states[row], format_rate(plan.table.wanted[row])
     path, why = with_room(plan, row), f"this is the shortest path with room for {rate}"
     if path is None:
         path = plan.fresh(row, plan.crowding(row))
         why = f"no path has room for {rate}, and this one lacks the least"
     if path is None:
         return None
+    needs = state.flow.needs
     if needs and needs.protect and (other := _better_protected(plan, row, path)):
         return other, "a better path would leave no good way for a backup"
-    return path, why
+    return (
+        (path, why) if _protected(plan, row, path) or not _serves(plan, row, state.hops) else None
+    )
 
 
 def _better_protected(plan: Plan, row: int, best: Hops) -> Hops | None:
@@ -127,7 +136,7 @@ def _better_protected(plan: Plan, row: int, best: Hops) -> Hops | None:
     if pair is None:
         return None
     paths = [best, pair.primary[0].hops, pair.backup[0].hops, *plan.table.candidates[row]]
-    chosen = max((p for p in paths if plan.usable(p) and _within_limits(plan, row, p)), key=rank)
+    chosen = max((p for p in paths if _serves(plan, row, p)), key=rank)
     return chosen if chosen != best and plan.backup(row, chosen) else None
 
 

@@ -87,9 +87,8 @@ class _Round:
         present = (table.present[:, rows] != table.padding).sum(axis=0)[:, None]
         rooted = ~np.isin(rows, list(self._plan.uprooted))[:, None]
         cost = _HOP_COST * (hops - present) + self._plan.min_gain * rooted
-        promise = np.where(
-            barred | (own.sum(axis=0) == hops), -inf, worth - staying[:, None] - cost
-        )
+        promise = worth - staying[:, None] - cost
+        promise[barred | (own.sum(axis=0) == hops)] = -inf
         # Every promising flow's best path, for the batches, and the best of the rest.
         likely = promise >= np.maximum(promise.max(axis=1, keepdims=True), 0)
         best = np.argsort(-promise, axis=None, kind="stable")[: 2 * _MOST_TRIALS]
@@ -176,10 +175,10 @@ class _Round:
             joined = [hop for hop in move.path if hop not in present]
             eased = [h for h in present if h not in move.path and prices.shortfall[h]]
             tight = [hop for hop in joined if spare[hop] < wanted]
-            clashes = not all(turns[h] for h in tight + eased) or any(
-                shortfall[h] <= 0 for h in eased
-            )
-            if clashes or move.row in moved or not self._plan.allows(move.row, move.path):
+            if move.row in moved or not all(turns[hop] for hop in tight + eased):
+                continue
+            needed = all(shortfall[hop] > 0 for hop in eased)
+            if not (needed and self._plan.allows(move.row, move.path)):
                 continue
             for hop in joined:
                 spare[hop] -= wanted
