@@ -15,6 +15,7 @@ from stormroute.cli.experiment import experiment
 from stormroute.cli.import_history import import_history
 from stormroute.cli.lab import lab
 from stormroute.cli.orders import declare, demands, drain, pin, withdraw
+from stormroute.cli.overlay import overlay
 from stormroute.cli.path import path
 from stormroute.cli.radio import radio
 from stormroute.cli.rebuild import rebuild
@@ -31,6 +32,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(demo)
 app.command()(check)
 app.command()(run)
+app.command()(overlay)
 for operate in (status, explain, demands, declare, withdraw, drain, pin):
     app.command(rich_help_panel="Operating a running service")(operate)
 app.command()(verify)

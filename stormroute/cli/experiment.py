@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stormroute.cli.lab import stoppable
 from stormroute.model.errors import InputError
 
 if TYPE_CHECKING:
+    from stormroute.lab.experiment import LabExperiment
     from stormroute.reporting.experiment import Experiment, Findings
+
+_SEEDS = 10
 
 
 def experiment(
@@ -18,8 +22,11 @@ def experiment(
         str | None, typer.Argument(metavar="[NAME]", help="Leave it out for the list.")
     ] = None,
     seeds: Annotated[
-        int, typer.Option(min=2, max=1000, metavar="N", help="How many runs to average.")
-    ] = 10,
+        int | None,
+        typer.Option(
+            min=2, max=1000, metavar="N", help="How many runs to average.", show_default=str(_SEEDS)
+        ),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write report.html and summary.json here.")
     ] = None,
@@ -27,15 +34,21 @@ def experiment(
 ) -> None:
     """Run one of the papers' experiments."""
     from stormroute.ingest.wording import quote
+    from stormroute.lab import overlay_cut, video
     from stormroute.replay.experiments.catalogue import EXPERIMENTS
 
     known = {each.name: each for each in EXPERIMENTS}
-    titles = {each.name: each.title for each in EXPERIMENTS}
+    in_lab = {each.name: each for each in (overlay_cut.EXPERIMENT, video.EXPERIMENT)}
+    titles = {key: each.title for key, each in (known | in_lab).items()}
     listing = "\n".join(f"  {each:<18}{title}" for each, title in titles.items())
     if name is None:
         print(json.dumps({"experiments": titles}, indent=2) if as_json else listing)
     elif name in known:
-        _run(known[name], seeds, out, as_json)
+        _run(known[name], seeds or _SEEDS, out, as_json)
+    elif name in in_lab and seeds:
+        raise InputError(f"{name} is one run in the lab; leave out --seeds")
+    elif name in in_lab:
+        _run_in_lab(in_lab[name], out, as_json)
     else:
         raise InputError(f"there is no experiment {quote(name)}; choose from:\n{listing}")
 
@@ -62,13 +75,39 @@ def _run(chosen: "Experiment", seeds: int, out: Path | None, as_json: bool) -> N
         print(f"The plots are in {out / 'report.html'}.", file=sys.stderr)
 
 
+def _run_in_lab(chosen: "LabExperiment", out: Path | None, as_json: bool) -> None:
+    from stormroute.lab.requirements import check_requirements
+    from stormroute.reporting import page
+    from stormroute.reporting.files import prepare_folder, write_file
+
+    check_requirements()
+    if out:
+        prepare_folder(out)
+    print(f"{chosen.title}. {chosen.method}", file=sys.stderr)
+    with stoppable():
+        outcome = chosen.run(lambda line: print(line, file=sys.stderr))
+    summary = json.dumps(outcome.summary, indent=2)
+    if as_json:
+        print(summary)
+    else:
+        _print_rows(outcome.table)
+        print("", *outcome.remarks, sep="\n")
+    if out:
+        parts = page.table(outcome.table[0], outcome.table[1:]), page.bullets(outcome.remarks)
+        write_file(out / "summary.json", summary + "\n")
+        write_file(out / "report.html", page.page(chosen.title, chosen.method, *parts))
+
+
+def _print_rows(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(*map(str.rjust, row, widths), sep="   ")
+
+
 def _print_tables(findings: "Findings") -> None:
     from stormroute.reporting.experiment import table_of
 
     for measure, by_series in findings.items():
-        rows = table_of(measure, by_series)
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         print(f"\n{measure.title}")
-        for row in rows:
-            print(*map(str.rjust, row, widths), sep="   ")
+        _print_rows(table_of(measure, by_series))
     print("\nEach figure is a mean, with its 95% confidence interval.")

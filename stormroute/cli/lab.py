@@ -1,8 +1,8 @@
 """`stormroute lab`."""
 
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC
 from pathlib import Path
 from typing import Annotated
@@ -55,7 +55,6 @@ def lab(
     from stormroute.lab.plan import make_plan
     from stormroute.lab.requirements import check_requirements
     from stormroute.lab.runner import run_lab
-    from stormroute.lab.signals import Interrupted
     from stormroute.router.policies import DEFAULT_POLICY, policy_class
 
     policy = DEFAULT_POLICY if policy is None else policy
@@ -71,18 +70,26 @@ def lab(
     warnings = [*file.warnings, *(history.warnings if history else ()), *plan.warnings]
     _warn(warnings)
     print(*plan.notes, report.opening(plan, policy), sep="\n", file=sys.stderr)
-    try:
-        with report.progress_display(plan) as show:
-            result = run_lab(plan, policy, data, show)
-    except Interrupted as stop:
-        with suppress(OSError):  # the terminal may be gone
-            print("Stopped early. The lab is taken down.", file=sys.stderr)
-        raise typer.Exit(KILLED_BY_SIGNAL + stop.number) from None
+    with stoppable(), report.progress_display(plan) as show:
+        result = run_lab(plan, policy, data, show)
     _warn(result.warnings)
     if as_json:
         print(report.as_json(result, [*warnings, *result.warnings]))
     else:
         report.print_table(result)
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """Exits as a shell expects when a signal has taken the lab down."""
+    from stormroute.lab.signals import Interrupted
+
+    try:
+        yield
+    except Interrupted as stop:
+        with suppress(OSError):  # the terminal may be gone
+            print("Stopped early. The lab is taken down.", file=sys.stderr)
+        raise typer.Exit(KILLED_BY_SIGNAL + stop.number) from None
 
 
 def _moment(flag: str, text: str | None, timezone: str | None) -> float | None:

@@ -21,6 +21,8 @@ from stormroute.cli.listener_options import (
 from stormroute.cli.logs import start_logging
 from stormroute.model.errors import InputError
 
+log = logging.getLogger(__name__)
+
 DEFAULT_DATA = Path("stormroute-data")
 SHADOW_DATA = Path("stormroute-shadow")
 
@@ -56,11 +58,14 @@ def run(
     """Route a live network, until SIGTERM or Ctrl-C. SIGHUP reads the file again."""
     from stormroute.ingest.network_file import load_network
     from stormroute.router.policies import DEFAULT_POLICY, policy_class
+    from stormroute.service.agent import Agent
     from stormroute.service.embedded import serve
+    from stormroute.service.narrate import Narrator
+    from stormroute.service.shadow import ShadowAgent
     from stormroute.web.listener import listen
 
     policy = policy or DEFAULT_POLICY
-    policy_class(policy)
+    narrator = Narrator(policy_class(policy).sensing, shadow)
     endpoint = None if shadow else endpoint_of(openflow, tls_cert, tls_key, tls_ca)
     roles = cluster_options.roles_of(role, kafka)
     if shadow and kafka:
@@ -70,7 +75,7 @@ def run(
     file = load()
     start_logging(verbose)
     for warning in file.warnings:
-        logging.getLogger(__name__).warning("%s", warning)
+        log.warning("%s", warning)
     data = data or (SHADOW_DATA if shadow else DEFAULT_DATA)
     if kafka and endpoint:
         from stormroute.service.cluster import roles as cluster
@@ -86,4 +91,6 @@ def run(
             from stormroute.service.cluster.mirror import mirrored
 
             stack.enter_context(mirrored(file.network, data, influx))
-        serve(file, load, policy, endpoint, data, listen(http))
+        agent = partial(Agent, endpoint=endpoint) if endpoint else ShadowAgent
+        serve(file, load, policy, agent, narrator, data, listen(http))
+    log.info("stopped; the switches go on forwarding by the rules that they have")

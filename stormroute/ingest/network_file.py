@@ -4,11 +4,13 @@ import ipaddress
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from stormroute.ingest import quantities
 from stormroute.ingest.files import UserFile, spelling_doubts
 from stormroute.ingest.network_demands import read_demands
+from stormroute.ingest.network_overlay import read_streams, read_tunnel
 from stormroute.ingest.network_radios import read_agent, read_modulation
 from stormroute.ingest.network_settings import read_settings
 from stormroute.ingest.network_writer import network_text
@@ -18,16 +20,17 @@ from stormroute.ingest.wording import quote, suggest
 from stormroute.ingest.yaml_tree import YamlError, parse_yaml
 from stormroute.model.errors import InputError
 from stormroute.model.network import Host, Link, Network, Port, ProbePort, Radio, Switch
+from stormroute.model.overlay import Overlay
 from stormroute.model.settings import Settings
 
 MAX_BYTES = 4_000_000
 MAX_SWITCHES = 500
 
-_TOP_KEYS = ("switches", "site", "hosts", "links", "modulations", "demands", "settings")
+_TOP_KEYS = ("switches", "site", "hosts", "links", "modulations", "demands", "streams", "settings")
 _SWITCH_KEYS = ("dpid", "lat", "lon", "probe")
 _LINK_KEYS = (
     *("ends", "capacity", "delay", "loss", "availability", "mtbf", "mttr"),
-    *("cost", "length", "radio"),
+    *("cost", "length", "radio", "tunnel"),
 )
 _LAST_PORT = 0xFFFFFF00  # OFPP_MAX
 
@@ -51,6 +54,7 @@ class NetworkFile:
     network: Network
     agents: dict[str, SnmpAgent]
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    overlay: Overlay = field(default_factory=Overlay)
 
 
 def load_network(path: Path | str, secrets: bool = True) -> NetworkFile:
@@ -66,13 +70,14 @@ def load_network(path: Path | str, secrets: bool = True) -> NetworkFile:
         faults.add(line, message)
     reader = _Reader(Section(tree.root, "", faults, _TOP_KEYS), secrets)
     network = reader.network()
+    overlay = reader.overlay()
     faults.raise_any()
-    return NetworkFile(network, reader.agents, tuple(spelling_doubts(network, encoding)))
+    return NetworkFile(network, reader.agents, tuple(spelling_doubts(network, encoding)), overlay)
 
 
 def dump_network(file: NetworkFile) -> str:
     """Text that loads as an equal `NetworkFile`. Secrets are written out in the clear."""
-    return network_text(file.network, file.agents)
+    return network_text(file.network, file.agents, file.overlay)
 
 
 class _Reader:
@@ -84,6 +89,7 @@ class _Reader:
         self._secrets = secrets
         self._claims = Claims()
         self._switches = dict(top.entries("switches", "switch", _SWITCH_KEYS))
+        self._links = dict(top.entries("links", "link", _LINK_KEYS))
         self._modulations = {
             name: read_modulation(table) for name, table in top.entries("modulations", "modulation")
         }
@@ -100,10 +106,7 @@ class _Reader:
             name: self._host(name, entry)
             for name, entry in top.entries("hosts", "host", ("at", "ip"))
         }
-        links = {
-            name: self._link(name, entry)
-            for name, entry in top.entries("links", "link", _LINK_KEYS)
-        }
+        links = {name: self._link(name, entry) for name, entry in self._links.items()}
         return Network(
             site=top.get("site", parse_name, "default"),
             switches=switches,
@@ -112,6 +115,11 @@ class _Reader:
             demands=read_demands(top, {name: host.ip for name, host in hosts.items()}),
             settings=read_settings(top, "settings", Settings()),
         )
+
+    def overlay(self) -> Overlay:
+        tunnels = {name: ends for name, link in self._links.items() if (ends := read_tunnel(link))}
+        gateway = partial(_known, names=self._switches, noun="switch", section="switches")
+        return Overlay(tunnels, read_streams(self._top, gateway))
 
     def _switch(self, name: str, entry: Section) -> Switch:
         dpid = entry.required("dpid", _dpid, "NUMBER, the switch's OpenFlow datapath id")

@@ -14,6 +14,7 @@ from stormroute.ingest.network_settings import setting_types
 from stormroute.ingest.snmp_agent import CustomOids, SnmpAgent
 from stormroute.model.flows import PROTOCOLS, Demand
 from stormroute.model.network import Link, Network, Switch
+from stormroute.model.overlay import DEFAULT_WAIT_S, Overlay, Stream, default_return_bps
 
 Entry = dict[str, Any]
 
@@ -28,7 +29,7 @@ _UNITS = {
 }
 
 
-def network_text(network: Network, agents: Mapping[str, SnmpAgent]) -> str:
+def network_text(network: Network, agents: Mapping[str, SnmpAgent], overlay: Overlay) -> str:
     tables: dict[Modulation, str] = {}
     for link in network.links.values():
         if link.radio and link.radio.modulation:
@@ -40,13 +41,15 @@ def network_text(network: Network, agents: Mapping[str, SnmpAgent]) -> str:
             name: _given(at=str(host.at), ip=host.ip) for name, host in network.hosts.items()
         },
         "links": {
-            name: _link(link, agents.get(name), tables) for name, link in network.links.items()
+            name: _link(link, agents.get(name), tables) | _tunnel(name, overlay)
+            for name, link in network.links.items()
         },
         "modulations": {
             name: {level: _exact(bps, "rate") for level, bps in table}
             for table, name in tables.items()
         },
         "demands": {demand.name: _demand(demand) for demand in network.demands},
+        "streams": {name: _stream(stream) for name, stream in overlay.streams.items()},
         "settings": _settings(network.settings, type(network.settings)()),
     }
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
@@ -122,6 +125,24 @@ def _demand(demand: Demand) -> Entry:
         max_delay=_exact(needs.max_delay_s, "duration"),
         max_loss=_exact(needs.max_loss, "share"),
         protect=needs.protect or None,
+    )
+
+
+def _tunnel(link: str, overlay: Overlay) -> Entry:
+    return {"tunnel": list(map(str, overlay.tunnels[link]))} if link in overlay.tunnels else {}
+
+
+def _stream(stream: Stream) -> Entry:
+    usual_return = stream.return_bps == default_return_bps(stream.rate_bps)
+    return _given(
+        entry=stream.entry,
+        listen=str(stream.listen),
+        exit=stream.exit,
+        deliver=str(stream.deliver),
+        rate=_exact(stream.rate_bps, "rate"),
+        return_rate=None if usual_return else _exact(stream.return_bps, "rate"),
+        protect=stream.protect or None,
+        max_wait=None if stream.wait_s == DEFAULT_WAIT_S else _exact(stream.wait_s, "duration"),
     )
 
 

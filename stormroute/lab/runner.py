@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -39,8 +40,12 @@ def run_lab(
     policy: str,
     data: Path | None = None,
     on_progress: Callable[[Progress], None] = lambda progress: None,
+    beside: Callable[[Fabric], AbstractContextManager[object]] = nullcontext,
 ) -> LabResult:
-    """Runs a plan under a policy. The service's files are kept only if `data` is given."""
+    """Runs a plan under a policy. The service's files are kept only if `data` is given.
+
+    `beside` runs other traffic while the plan plays.
+    """
     try:
         if data is not None and data.exists() and (not data.is_dir() or any(data.iterdir())):
             raise InputError(f"{data} is in use; give --data a new or empty directory")
@@ -50,10 +55,11 @@ def run_lab(
             service = Service(fabric, policy, data, _declaring(fabric, plan, ports))
             service.start()
             time.sleep(SETTLE_S)
-            for progress in player.play():
-                service.check_running()
-                fabric.switches.check_running()
-                on_progress(progress)
+            with beside(fabric):
+                for progress in player.play():
+                    service.check_running()
+                    fabric.switches.check_running()
+                    on_progress(progress)
             service.stop()
     except OSError as error:
         raise LabError(f"The lab could not go on: {error}") from None

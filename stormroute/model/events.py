@@ -152,6 +152,26 @@ class TrainTimed(Observation, frozen=True):
     rate_bps: int
     # Whether the link set that pace, and not the service or the switch that sent the burst.
     slowed: bool
+    # Whether it was sent on a timer, as a tunnel's are, and not to check a reading or a fade.
+    routine: bool = False
+
+
+class TrackRecord(Struct, frozen=True, array_like=True):
+    """One direction's past: its mean capacity in each hour of the UTC day, and its availability.
+
+    The availability is None until enough has been recorded.
+    """
+
+    link: str
+    origin: str
+    hourly_bps: tuple[int, ...]
+    availability: float | None
+
+
+class HistoryRead(Observation, frozen=True):
+    """What the series store held. It is logged, since the store changes and the log must not."""
+
+    records: tuple[TrackRecord, ...]
 
 
 class HostSeen(Observation, frozen=True):
@@ -277,6 +297,10 @@ class Measured(State, frozen=True):
     flow_bps: dict[str, int]
 
 
+class HistoryKnown(State, frozen=True):
+    records: tuple[TrackRecord, ...]
+
+
 class FlowStarted(State, frozen=True):
     flow: Flow
 
@@ -380,6 +404,7 @@ _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(
     | LinksProbed
     | QueueWatched
     | TrainTimed
+    | HistoryRead
     | HostSeen
     | HostGone
     | FlowSeen
@@ -395,6 +420,7 @@ _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(
     | LinkStatus
     | CapacityChanged
     | Measured
+    | HistoryKnown
     | FlowStarted
     | FlowRecognised
     | Ordered

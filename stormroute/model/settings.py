@@ -67,7 +67,7 @@ class TabrSettings(Struct, frozen=True):
     slot: Interval = 5.0
     alpha: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
     kappa: Annotated[float, Meta(gt=0, le=10)] = 1.0
-    backup: Literal["full", "single-failure"] = "full"
+    backup: Literal["full", "single-failure", "if-asked"] = "full"
     retry_interval: Seconds = 30.0
     recent_slots: Count = 12
     profile_days: Count = 7

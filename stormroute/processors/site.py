@@ -67,6 +67,8 @@ class Processors:
                 return ports + self._switches.on_connected(now, event.switch)
             case events.SwitchDisconnected():
                 self._switches.on_disconnected(now, event.switch)
+            case events.HistoryRead():
+                return [events.HistoryKnown(now, event.records)]
             case events.Delayed():
                 return [events.CatchingUp(now, event.late)]
             case events.Configured():

@@ -1,5 +1,7 @@
 """TABR's prediction of the least that each hop will carry in the coming slot."""
 
+from collections.abc import Sequence
+
 from msgspec import Struct
 
 from stormroute.model.settings import TabrSettings
@@ -27,6 +29,11 @@ class Forecast(Struct):
         self.hour_slots += 1
         self.recent = [*self.recent, actual][-settings.recent_slots :]
         return list(map(min, self.profile.get(hour, actual), *self.recent))
+
+    def recall(self, hop: int, hourly_bps: Sequence[int], clear: list[int]) -> None:
+        """Takes a hop's daily pattern from recorded history, in place of what it has seen."""
+        for hour, bps in enumerate(hourly_bps):
+            self.profile.setdefault(hour, list(clear))[hop] = bps
 
     def _close_hour(self, clear: list[int], days: int) -> None:
         if self.hour_slots:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from msgspec import Struct
 
-from stormroute.model.events import Candidate, Measured, Sensing, Trigger
+from stormroute.model.events import Candidate, Measured, Sensing, TrackRecord, Trigger
 from stormroute.model.topology import Hop
 from stormroute.router.view import FlowState, Leg, View
 
@@ -43,6 +43,8 @@ class Policy(ABC):
     """
 
     sensing: ClassVar[Sensing] = "fixed"
+    # Whether the service should read the series store for `on_history`.
+    uses_history: ClassVar[bool] = False
 
     class Memory(Struct):
         pass
@@ -72,6 +74,10 @@ class Policy(ABC):
 
     def on_measured(self, event: Measured) -> Iterable[Choice]:
         return ()
+
+    def on_history(self, records: Iterable[TrackRecord]) -> None:
+        """The links' past, for later choices."""
+        return
 
     def on_tick(self) -> Iterable[Choice]:
         return ()

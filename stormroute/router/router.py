@@ -67,7 +67,7 @@ class Router:
             return []
         return self._decide(event)
 
-    def _decide(self, event: State) -> list[Decision]:
+    def _decide(self, event: State) -> list[Decision]:  # noqa: C901 (one case per event)
         self.view.now = event.at
         match event:
             case events.Measured():

@@ -3,24 +3,26 @@
 import asyncio
 import logging
 import signal
+import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Protocol
 
 from msgspec.structs import replace
 
 from stormroute.ingest.network_file import NetworkFile
 from stormroute.ingest.periodic import every
 from stormroute.model.errors import StorageError
-from stormroute.model.events import Configured, Observation, Order, Tick
+from stormroute.model.events import Configured, Event, HistoryRead, Observation, Order, Tick
 from stormroute.router.policies import policy_class
-from stormroute.service.agent import Agent
 from stormroute.service.clock import Clock
+from stormroute.service.cluster.background import together
 from stormroute.service.console import Plan, host_console
 from stormroute.service.journal import Journal
 from stormroute.service.narrate import Narrator
+from stormroute.service.recall import RECALL_S, track_records
 from stormroute.service.reload import read_again
-from stormroute.service.shadow import ShadowAgent
-from stormroute.southbound.server import Endpoint
+from stormroute.southbound.intent import Intent
 from stormroute.storage.folder import DataFolder
 from stormroute.web.listener import Listener
 
@@ -30,19 +32,32 @@ _TICK_S = 1.0
 _SHADOW_NOTE = "Shadow mode: the radios are real, the flows are imagined, and no switch is told."
 
 
-class Service:
-    """With no endpoint for switches to connect to, it runs in shadow mode."""
+class AnyAgent(Protocol):
+    """What stands next to the network: real switches, imagined ones, or an overlay's gateways."""
 
+    def apply(self, event: Event) -> None: ...
+
+    def reload(self, file: NetworkFile) -> None: ...
+
+    async def run(self) -> None: ...
+
+
+MakeAgent = Callable[
+    [NetworkFile, Intent, Callable[[], float], Callable[[Observation], None]], AnyAgent
+]
+
+
+class Service:
     def __init__(
-        self, file: NetworkFile, policy: str, journal: Journal, endpoint: Endpoint | None
+        self, file: NetworkFile, policy: str, journal: Journal, agent: MakeAgent, narrator: Narrator
     ) -> None:
         self._file = file
         self._policy = policy
         self._journal = journal
-        self._narrator = Narrator(policy_class(policy).sensing, shadow=endpoint is None)
+        self._narrator = narrator
+        self._recall_at = 0.0
         self.now = Clock(not_before=journal.last_at).now
-        parts = (file, journal.intent, self.now, self.publish)
-        self._agent = Agent(*parts, endpoint) if endpoint else ShadowAgent(*parts)
+        self._agent = agent(file, journal.intent, self.now, self.publish)
 
     def publish(self, observation: Observation) -> None:
         for event in self._journal.record(observation):
@@ -64,6 +79,7 @@ class Service:
             self._file = file
             self.publish(Configured(self.now(), file.network, self._policy))
             self._agent.reload(file)
+            self._recall_at = 0.0
 
     async def run(self) -> None:
         """Runs until cancelled."""
@@ -74,13 +90,25 @@ class Service:
             self.publish(order)
         self._journal.snapshot()
         try:
-            await asyncio.gather(self._agent.run(), self._tick(), self._keep_house())
+            await asyncio.gather(
+                self._recall(), self._agent.run(), self._tick(), self._keep_house()
+            )
         finally:
             self._journal.snapshot()
 
     async def _tick(self) -> None:
         async for _ in every(_TICK_S):
             self.publish(Tick(self.now()))
+
+    async def _recall(self) -> None:
+        """Tells the policy of the links' past: at the start, after a reload, and every hour."""
+        while policy_class(self._policy).uses_history:
+            if self.now() >= self._recall_at:
+                self._recall_at = self.now() + RECALL_S
+                records = await track_records(self._journal.series, self._file.network, self.now())
+                if records:
+                    self.publish(HistoryRead(self.now(), records))
+            await asyncio.sleep(_TICK_S)
 
     async def _keep_house(self) -> None:
         while True:
@@ -94,27 +122,26 @@ def serve(
     file: NetworkFile,
     load: Callable[[], NetworkFile],
     policy: str,
-    endpoint: Endpoint | None,
+    agent: MakeAgent,
+    narrator: Narrator,
     data: Path,
     listener: Listener,
 ) -> None:
     """Runs until SIGTERM or SIGINT. SIGHUP calls `load` for a new network file."""
 
     async def run(journal: Journal) -> None:
-        service = Service(file, policy, journal, endpoint)
+        service = Service(file, policy, journal, agent, narrator)
         loop = asyncio.get_running_loop()
-        running = loop.create_task(service.run())
+        note = _SHADOW_NOTE if narrator.shadow else None
+        plan = Plan(file.network.site, str(data), note, service.now() - time.monotonic())
+        console = host_console(listener, plan, service.obey)
+        running = loop.create_task(together(service.run(), console))
         loop.add_signal_handler(signal.SIGHUP, service.reload, load)
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, running.cancel)
-        plan = Plan(file.network.site, str(data), None if endpoint else _SHADOW_NOTE)
-        console = loop.create_task(host_console(listener, plan, service.obey))
         await asyncio.wait([running])
-        console.cancel()
-        await asyncio.wait([console])
         if not running.cancelled():
             running.result()
 
     with DataFolder.open(data, file.network.site, writable=True) as folder:
         asyncio.run(run(Journal(folder.log, folder.series)))
-    log.info("stopped; the switches go on forwarding by the rules that they have")

@@ -53,7 +53,7 @@ class Journal:
     """Routing goes on when the disk fails. The record catches up when it can."""
 
     def __init__(self, event_log: EventLog, series: SeriesStore) -> None:
-        self._log, self._series = event_log, series
+        self._log, self.series = event_log, series
         self._backlog: list[Event] = []
         self._failing: set[str] = set()
         self._gap = False
@@ -84,7 +84,7 @@ class Journal:
         self._gap = self._gap or len(self._backlog) > _LARGEST_BACKLOG
         if points := points_of(events):
             with self._tolerating("series"):
-                self._series.write(points)
+                self.series.write(points)
         return events
 
     def snapshot(self) -> None:
@@ -97,7 +97,7 @@ class Journal:
         settings = self.intent.network.settings.storage
         with self._tolerating("pruned data"):
             done = self._log.prune(self.last_at - settings.log_retention, settings.log_size)
-            return done and self._series.prune(self.last_at, settings)
+            return done and self.series.prune(self.last_at, settings)
         return True
 
     def _save(self) -> bytes:

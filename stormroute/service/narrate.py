@@ -16,6 +16,7 @@ class Narrator:
 
     sensing: Sensing
     shadow: bool = False
+    if_unconnected: str = "check its controller address and its dpid"
 
     def tell(self, event: Event) -> None:
         match event:
@@ -30,9 +31,9 @@ class Narrator:
                 log.warning("link %s is down: %s", event.link, event.cause)
             case events.SwitchStatus(managed=False):
                 log.warning(
-                    "switch %s is not connected, so new routes avoid it; "
-                    "check its controller address and its dpid",
+                    "switch %s is not connected, so new routes avoid it; %s",
                     event.switch,
+                    self.if_unconnected,
                 )
             case events.DrainSet():
                 log.info("link %s is %s", event.link, "drained" if event.drained else "back in use")

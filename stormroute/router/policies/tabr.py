@@ -1,11 +1,13 @@
 """TABR (Sahhaf and others): a primary and a backup set of paths for each request, slot by slot."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from math import inf, log
+from typing import ClassVar
 
 from msgspec import field
 
+from stormroute.model.events import TrackRecord
 from stormroute.model.flows import Needs
 from stormroute.model.settings import TabrSettings
 from stormroute.model.units import format_count, format_rate
@@ -16,6 +18,10 @@ from stormroute.router.policy import Choice
 from stormroute.router.quality import link_availability
 from stormroute.router.search import Weights
 from stormroute.router.view import FlowState, Leg
+
+# A link that has never worked costs much, but not the infinity that would rule it out.
+_LEAST_AVAILABILITY = 1e-6
+_UNPROTECTED = "it cannot be protected: no disjoint backup has room for it"
 
 
 def hop_costs(
@@ -30,16 +36,37 @@ def hop_costs(
 
 
 class Tabr(Admission):
+    uses_history: ClassVar[bool] = True
+
     class Memory(Admission.Memory):
         slot_bandwidth: list[int] | None = None
         retry_at: float = 0.0
         forecast: Forecast = field(default_factory=Forecast)
+        # By hop: availability as history has it, where the network file gives none.
+        recorded: dict[int, float] = field(default_factory=dict)
 
     def bandwidth(self) -> list[int]:
         return self.memory.slot_bandwidth or super().bandwidth()
 
     def costs(self, room: list[int]) -> Weights:
-        return hop_costs(self._availabilities, room, self.view.settings.tabr)
+        availabilities = list(self._availabilities)
+        for hop, recorded in self.memory.recorded.items():
+            # A month without a cut says little about a cable, so its length still counts.
+            availabilities[hop] = min(availabilities[hop], max(recorded, _LEAST_AVAILABILITY))
+        return hop_costs(availabilities, room, self.view.settings.tabr)
+
+    def on_history(self, records: Iterable[TrackRecord]) -> None:
+        clear = [hop.link.capacity_bps for hop in self.view.hops]
+        self.memory.recorded = {}
+        for record in records:
+            if hop := self.view.topology.hop_from.get((record.link, record.origin)):
+                self.memory.forecast.recall(hop.id, record.hourly_bps, clear)
+                if record.availability is not None and hop.link.availability is None:
+                    self.memory.recorded[hop.id] = record.availability
+
+    def on_restored(self) -> Iterator[Choice]:
+        unprotected = largest_first(state for state in self.refused() if state.steered)
+        return self.ask_again(unprotected, "link-up", "it had no backup")
 
     def on_unplaced(self, states: list[FlowState]) -> Iterator[Choice]:
         """Algorithm 3."""
@@ -68,20 +95,24 @@ class Tabr(Admission):
         allocator = Allocator(
             self.view.topology, flow.source, flow.destination, self.costs(room), room
         )
-        found = allocator.protect(rate, self.view.settings.tabr.backup == "single-failure")
-        if found is None and allocator.allocate(rate):
-            return refusal(state, "it cannot be protected: no disjoint backup has room for it")
-        if found is None:
+        mode = self.view.settings.tabr.backup
+        wants_backup = needs.protect or mode != "if-asked"
+        found = allocator.protect(rate, mode == "single-failure") if wants_backup else None
+        primary, backup = found or (allocator.allocate(rate), ())
+        if primary is None:
             why = f"all paths together lack the bandwidth for a rate of {format_rate(rate)}"
             return refusal(state, why)
+        if not backup and mode != "if-asked":
+            return refusal(state, _UNPROTECTED)
         legs = (
-            *(Leg(hops, bps / rate) for hops, bps in found.primary),
-            *(Leg(hops, bps / rate, "backup") for hops, bps in found.backup),
+            *(Leg(hops, bps / rate) for hops, bps in primary),
+            *(Leg(hops, bps / rate, "backup") for hops, bps in backup),
         )
-        why = (
-            f"{format_rate(rate)} is reserved on {format_count(len(found.primary), 'path')}, "
-            f"with {format_count(len(found.backup), 'disjoint backup')}"
-        )
+        why = f"{format_rate(rate)} is reserved on {format_count(len(primary), 'path')}"
+        if backup:
+            why += f", with {format_count(len(backup), 'disjoint backup')}"
+        elif wants_backup:
+            return Choice(state, legs, f"{why}, but {_UNPROTECTED}", refused=True)
         return Choice(state, legs, why)
 
     @cached_property

@@ -1,0 +1,83 @@
+"""A gateway's UDP sockets."""
+
+import fcntl
+import socket
+import struct
+import time
+from contextlib import suppress
+from ipaddress import ip_address
+from typing import Any
+
+from stormroute.model.errors import InputError
+from stormroute.model.overlay import Address
+
+# An address as a socket takes and gives it.
+Peer = tuple[Any, ...]
+
+LARGEST_DATAGRAM = 65535
+# How many datagrams are read from one socket before the others get a turn.
+BATCH = 64
+
+# Enough to ride out a stall of some hundreds of milliseconds at 50 Mbit/s.
+_BUFFER_BYTES = 4_000_000
+# From Linux's headers; Python does not name them.
+_SO_RCVBUFFORCE, _SO_SNDBUFFORCE = 33, 32
+_IP_MTU_DISCOVER, _IP_PMTUDISC_DONT = 10, 0
+_SIOCGSTAMPNS = 0x8907
+_TIMESPEC = struct.Struct("ll")
+
+
+def resolve(address: Address, what: str, family: int = socket.AF_UNSPEC) -> tuple[int, Peer]:
+    try:
+        found = socket.getaddrinfo(*address, family, socket.SOCK_DGRAM)
+    except socket.gaierror as error:
+        wanted = {socket.AF_INET: "IPv4 ", socket.AF_INET6: "IPv6 "}.get(family, "")  # type: ignore[call-overload]
+        raise InputError(
+            f"{what}: {address} gives no {wanted}address ({error.strerror}); mend the network file"
+        ) from None
+    return min((family, peer) for family, *_, peer in found)
+
+
+def listen(address: Address, what: str) -> socket.socket:
+    family, own = resolve(address, what)
+    opened = socket.socket(family, socket.SOCK_DGRAM)
+    try:
+        opened.bind(own)
+    except OSError as error:
+        opened.close()
+        raise InputError(
+            f"{what}: cannot listen on {address}: {error.strerror}; "
+            "give an address of this machine, and a port that is free"
+        ) from None
+    opened.setblocking(False)
+    for option, forced in (
+        (socket.SO_RCVBUF, _SO_RCVBUFFORCE),
+        (socket.SO_SNDBUF, _SO_SNDBUFFORCE),
+    ):
+        opened.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+        with suppress(OSError):  # only root may go past the machine's limit
+            opened.setsockopt(socket.SOL_SOCKET, forced, _BUFFER_BYTES)
+    with suppress(OSError):
+        # Let routers fragment a long frame, rather than drop it and send word that may be lost.
+        opened.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, _IP_PMTUDISC_DONT)
+    # The first asking turns the kernel's timing on.
+    arrival_time(opened)
+    return opened
+
+
+def facing(address: Address, what: str) -> tuple[socket.socket, Peer]:
+    """A socket on any free port, to send to an address from."""
+    family, peer = resolve(address, what)
+    anywhere = "::" if family == socket.AF_INET6 else "0.0.0.0"
+    return listen(Address(peer[0] if ip_address(peer[0]).is_loopback else anywhere, 0), what), peer
+
+
+def arrival_time(receiver: socket.socket) -> float:
+    """When the kernel took in the datagram last read, however late this process came to read it."""
+    try:
+        stamp = fcntl.ioctl(receiver, _SIOCGSTAMPNS, bytes(_TIMESPEC.size))
+    except OSError:
+        return time.monotonic()
+    seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+    age_ns = time.time_ns() - seconds * 10**9 - nanoseconds
+    return time.monotonic() - max(0, age_ns) / 1e9

@@ -1,0 +1,58 @@
+"""Warns of what a gateway drops, in a few lines now and then and not one for each packet."""
+
+import logging
+from collections.abc import Sequence
+
+from stormroute.model.units import format_count
+from stormroute.overlay.edge import Edge
+from stormroute.overlay.tunnel import Tunnel
+
+log = logging.getLogger(__name__)
+
+_QUIET_S = 10.0
+
+
+class Troubles:
+    def __init__(self, tunnels: Sequence[Tunnel], edges: Sequence[Edge]) -> None:
+        # Datagrams of no tunnel, and true frames that make no sense here.
+        self.strays = self.misfits = 0
+        self._tunnels, self._edges = tunnels, edges
+        self._quiet_until = 0.0
+
+    def tell(self, now: float) -> None:
+        if now >= self._quiet_until and (lines := self._take()):
+            self._quiet_until = now + _QUIET_S
+            for line in lines:
+                log.warning("%s", line)
+
+    def _take(self) -> list[str]:
+        lines = []
+        if self.strays:
+            lines.append(f"dropped {format_count(self.strays, 'datagram')} of no known tunnel")
+        if self.misfits:
+            lines.append(
+                f"dropped {format_count(self.misfits, 'frame')} for an unknown port or stream; "
+                "give every gateway the same network file and version"
+            )
+        self.strays = self.misfits = 0
+        for tunnel in self._tunnels:
+            if tunnel.refused:
+                lines.append(
+                    f"link {tunnel.link} refused {format_count(tunnel.refused, 'frame')} as "
+                    "forged, repeated or from before a restart; if it stays down, compare the keys"
+                )
+            if tunnel.error:
+                lines.append(f"link {tunnel.link} could not send: {tunnel.error.strerror}")
+            tunnel.refused, tunnel.error = 0, None
+        for edge in self._edges:
+            if lost := sum(run.lost for run in edge.runs.values()):
+                lines.append(
+                    f"flow {edge.receives} went on without {format_count(lost, 'packet')}, "
+                    "lost or later than max_wait"
+                )
+            if edge.error:
+                lines.append(f"flow {edge.receives} could not be delivered: {edge.error.strerror}")
+            edge.error = None
+            for run in edge.runs.values():
+                run.lost = 0
+        return lines
