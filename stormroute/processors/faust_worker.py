@@ -13,6 +13,8 @@ import faust
 # A dead worker's sites wait this long. Brokers allow no less by default.
 _SESSION_S = 6.0
 _STOP_S = 10.0
+_GATHER_PER_EVENT_S = 0.001
+_GATHER_S = 0.1
 
 # They report every retry, with a traceback. Our caller says once what is wrong.
 for _library in ("aiokafka", "faust", "mode"):
@@ -119,6 +121,8 @@ async def _work(app: faust.App, topic: str, stage: Stage) -> None:
             await stage.flush()
             for event in events:
                 event.ack()
+            # A write costs as much as many events, so the busier we are, the more we gather.
+            await asyncio.sleep(min(_GATHER_S, _GATHER_PER_EVENT_S * (len(events) - 1)))
 
     async def watch() -> None:
         try:

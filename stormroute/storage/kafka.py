@@ -4,12 +4,12 @@ import asyncio
 import logging
 import re
 import threading
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any, NamedTuple, Protocol
 from urllib.parse import unquote
 
@@ -107,7 +107,7 @@ class Kafka:
 
     def sites(self) -> list[str]:
         with _reporting(self.access):
-            topics = self._admin.list_topics()
+            topics = _patiently(self._admin.list_topics)
         pattern = re.compile(rf"{self.access.prefix}\.([\w-]+)\.snapshots")
         found = filter(None, map(pattern.fullmatch, topics))
         return sorted(unquote(match[1].replace("_", "%")) for match in found)
@@ -126,18 +126,19 @@ class Kafka:
         if site is not None:
             wanted |= {p.topic: (1, _OF_A_SITE) for p in vars(self.topics_of(site)).values()}
         with _reporting(self.access):
-            present = set(self._admin.list_topics())
+            present = set(_patiently(self._admin.list_topics))
             for name, (partitions, settings) in wanted.items():
                 if name not in present:
                     configs = {key: str(value) for key, value in settings.items()}
                     try:
-                        self._admin.create_topics(
-                            {name: {"num_partitions": partitions, "configs": configs}}
+                        _patiently(
+                            self._admin.create_topics,
+                            {name: {"num_partitions": partitions, "configs": configs}},
                         )
                     except errors.TopicAlreadyExistsError:
                         continue
             if wanted.keys() - present:
-                self._admin.wait_for_topics(list(wanted), _TIMEOUT_MS)
+                _patiently(self._admin.wait_for_topics, list(wanted), _TIMEOUT_MS)
 
     def send(self, topic: str, key: bytes | None, value: bytes, headers: Headers = ()) -> Delivery:
         with _reporting(self.access):
@@ -155,36 +156,44 @@ class Kafka:
 
     def spans(self, *partitions: Partition) -> list[range]:
         """The offsets that each holds."""
-        wanted = [TopicPartition(*partition) for partition in partitions]
-        with _reporting(self.access):
-            first, end = (
-                self._admin.list_partition_offsets(dict.fromkeys(wanted, spec))
-                for spec in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
-            )
-        return [range(first[partition].offset, end[partition].offset) for partition in wanted]
+        return list(
+            map(range, self._offsets(partitions, OffsetSpec.EARLIEST), self.ends(*partitions))
+        )
+
+    def ends(self, *partitions: Partition) -> list[int]:
+        return self._offsets(partitions, OffsetSpec.LATEST)
 
     def delete_before(self, offsets: Mapping[Partition, int]) -> None:
         with _reporting(self.access):
-            self._admin.delete_records(
-                {TopicPartition(*p): offset for p, offset in offsets.items()}
+            _patiently(
+                self._admin.delete_records,
+                {TopicPartition(*p): offset for p, offset in offsets.items()},
             )
 
     def commit(self, group: str, partition: Partition, offset: int, note: str) -> None:
         with _reporting(self.access):
             offsets = {TopicPartition(*partition): OffsetAndMetadata(offset, note, -1)}
-            for outcome in self._admin.alter_group_offsets(group, offsets).values():
+            for outcome in _patiently(self._admin.alter_group_offsets, group, offsets).values():
                 if outcome is not errors.NoError:
                     raise outcome()
 
     def committed_note(self, group: str, partition: Partition) -> str | None:
         with _reporting(self.access):
-            found = self._admin.list_group_offsets(group)[group].get(TopicPartition(*partition))
+            found = _patiently(self._admin.list_group_offsets, group)[group].get(
+                TopicPartition(*partition)
+            )
         return found.metadata if found else None
 
     def close(self) -> None:
         self._admin.close()
         if "_producer" in vars(self):
             self._producer.close(timeout=2)
+
+    def _offsets(self, partitions: Sequence[Partition], which: OffsetSpec) -> list[int]:
+        wanted = [TopicPartition(*partition) for partition in partitions]
+        with _reporting(self.access):
+            found = _patiently(self._admin.list_partition_offsets, dict.fromkeys(wanted, which))
+        return [found[partition].offset for partition in wanted]
 
     @cached_property
     def _producer(self) -> Any:
@@ -267,6 +276,16 @@ def _poll(access: KafkaAccess, consumer: Any, timeout_s: float) -> list[Record]:
     with _reporting(access):
         pages = consumer.poll(timeout_s * 1000)
     return [record for page in pages.values() for record in page]
+
+
+def _patiently(request: Callable[..., Any], *arguments: object) -> Any:
+    """The admin client fails at once while a connection is being made."""
+    deadline = monotonic() + _TIMEOUT_MS / 1000
+    while monotonic() < deadline:
+        with suppress(errors.NodeNotReadyError):
+            return request(*arguments)
+        sleep(0.1)
+    return request(*arguments)
 
 
 def _client_settings(access: KafkaAccess) -> dict[str, object]:

@@ -65,10 +65,10 @@ class KafkaLog:
             if not events:
                 return end.position
             state, decisions = copy(end.state), deepcopy(end.decisions)
-            state_span, decision_span = self._kafka.spans(self.topics.state, self.topics.decisions)
-            for _ in self._rulings(decisions, decision_span.stop):
+            state_end, decisions_end = self._kafka.ends(self.topics.state, self.topics.decisions)
+            for _ in self._rulings(decisions, decisions_end):
                 pass
-            for _, step in self.steps(state, state_span.stop):
+            for _, step in self.steps(state, state_end):
                 if step.source > decisions.through:
                     dropped.append(Ruling(step.source, void=True))
             source, writer = state.through + 1, uuid.uuid4().hex
@@ -139,6 +139,7 @@ class KafkaLog:
         offset = self._last_offset(lambda saved: saved.at < before or saved.bookmark.size <= excess)
         if offset is not None:
             cut, topics = self._saved(offset).bookmark, self.topics
+            self._reached = None
             # In this order, so that the oldest snapshot always has its events.
             self._kafka.delete_before({topics.snapshots: offset})
             self._kafka.delete_before(
@@ -173,11 +174,13 @@ class KafkaLog:
 
     def _merge(self, bookmark: Bookmark) -> Iterator[list[Raw]]:
         """Each step's events after a bookmark, which moves along with them."""
-        decision_span, state_span = self._kafka.spans(self.topics.decisions, self.topics.state)
+        decisions_end, state_end = self._kafka.ends(self.topics.decisions, self.topics.state)
+        # If pruning has overtaken it, this read fails and the next one searches.
+        self._reached = None
         decisions = deepcopy(bookmark.decisions)
-        records = self._rulings(decisions, decision_span.stop)
+        records = self._rulings(decisions, decisions_end)
         rulings: dict[int, Ruling] = {}
-        for state, step in self.steps(copy(bookmark.state), state_span.stop):
+        for state, step in self.steps(copy(bookmark.state), state_end):
             if step.source <= bookmark.source:
                 continue
             before = bookmark.decisions
@@ -204,9 +207,7 @@ class KafkaLog:
         """The nearest known place at or before a position, or else the first one kept."""
         reached = self._reached
         if reached and reached.position == after:
-            [kept] = self._kafka.spans(self.topics.state)
-            if reached.state.offset >= kept.start:
-                return deepcopy(reached)
+            return deepcopy(reached)
         saved = self._last(lambda saved: saved.bookmark.position <= after)
         return saved.bookmark if saved else self._beginning()
 

@@ -13,6 +13,7 @@ PASSWORD = "rain-and-hail"
 def cluster(tmp_path, kafka_address, influx_url):
     with closing(Cluster(tmp_path, kafka_address, influx_url)) as cluster:
         yield cluster
+        cluster.show_logs()
 
 
 @pytest.fixture(scope="package")
@@ -51,3 +52,4 @@ def own_cluster(tmp_path, own_services):
     own_services.run("up")
     with closing(Cluster(tmp_path, own_services.kafka, own_services.influx)) as cluster:
         yield cluster
+        cluster.show_logs()

@@ -146,6 +146,7 @@ class Cluster:
         number = len(self.processes)
         command = [sys.executable, "-m", "stormroute", "run", path, "--policy", "renet-s"]
         command += ["--openflow", "127.0.0.1:0", "--data", self.folder / f"data{number}"]
+        command += ["--http", "127.0.0.1:0"]
         return self.spawn([*within, *command, *arguments], **settings)
 
     def spawn(self, command, **settings):
@@ -190,10 +191,14 @@ class Cluster:
             InfluxSeries(InfluxAccess(self.influx.url, database or self.influx.database), site)
         )
 
-    def close(self):
+    def show_logs(self):
         for number, process in enumerate(self.processes):
-            process.stop(signal.SIGKILL)
             print(f"--- process {number}\n{process.log[-6000:]}")
+
+    def close(self):
+        for process in self.processes:
+            process.stop(signal.SIGKILL)
         for each in (*self._switches, *(kept for kept, _ in self._logs.values()), self.kafka):
             each.close()
-        assert not any("Traceback" in process.log for process in self.processes)
+        for process in self.processes:
+            assert "Traceback" not in process.log, process.log

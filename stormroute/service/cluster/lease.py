@@ -50,6 +50,11 @@ class Lease:
         return self.cursor.holders.get(self._role) == self.name
 
     @property
+    def standing_by(self) -> bool:
+        """Whether another instance is known to hold it."""
+        return self._told is False
+
+    @property
     def epoch(self) -> int:
         return self.cursor.epochs.get(self._role, 0)
 

@@ -24,6 +24,7 @@ from stormroute.storage.series import Point, SeriesStore, points_of
 log = logging.getLogger(__name__)
 
 _EVERY_S = 2.0
+_COMMIT_S = 30.0
 _POINTS_PER_WRITE = 5000
 
 
@@ -110,12 +111,14 @@ class Recorder:
         position = self._progress.committed(self._group)
         if 0 < position < (self._log.first_position() or 0) - 1:
             log.warning("the log was pruned before the series caught up, so they have a gap")
-        prune_at, stopping = 0.0, False
+        prune_at, commit_at, stopping = 0.0, 0.0, False
         while (settings := self._settings()) or stopping:
             for position, points in fill(series, self._log.read(position)):  # noqa: B020
                 if points:
-                    self._progress.commit(self._group, position)
                     self._outage.end()
+            if stopping or time.monotonic() >= commit_at:
+                self._progress.commit(self._group, position)
+                commit_at = time.monotonic() + _COMMIT_S
             if stopping or settings is None:
                 return
             if time.monotonic() >= prune_at and series.prune(time.time(), settings):

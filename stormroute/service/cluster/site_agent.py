@@ -11,7 +11,7 @@ from msgspec import Raw
 
 from stormroute.ingest.network_file import NetworkFile
 from stormroute.ingest.periodic import every
-from stormroute.model.errors import StorageError
+from stormroute.model.errors import InputError, StorageError
 from stormroute.model.events import Configured, Event, Observation, State, Tick, decode
 from stormroute.service.agent import Agent
 from stormroute.service.clock import Clock
@@ -20,7 +20,7 @@ from stormroute.service.cluster.lease import Lease
 from stormroute.service.cluster.outbox import Outbox
 from stormroute.service.cluster.routing import POLL_S, recover
 from stormroute.service.reload import read_again
-from stormroute.southbound.server import Endpoint
+from stormroute.southbound.server import Endpoint, Server
 from stormroute.southbound.session import DeposedError
 from stormroute.storage.kafka import Follower, Kafka, LogGoneError, Record
 from stormroute.storage.kafka_records import Bookmark, Saved
@@ -79,14 +79,30 @@ class SiteAgent:
 
     async def _serve(self) -> None:
         while True:
-            while not self._lease.held:
-                await asyncio.sleep(_TEND_S)
+            await self._stand_by()
             try:
                 await self._term()
             except DeposedError:
                 log.warning("another agent has taken the switches, so this one stands by")
                 self._lease.release()
                 await asyncio.sleep(_DEPOSED_S)
+
+    async def _stand_by(self) -> None:
+        """Lets switches connect, and sends them nothing.
+
+        One that is turned away waits ever longer to try again, which would delay a takeover.
+        """
+        lease, server = self._lease, Server(str, lambda name, session: asyncio.Future())
+        try:
+            while not (lease.held or lease.standing_by):
+                await asyncio.sleep(_TEND_S)
+            if not lease.held:
+                with suppress(InputError):  # the holder may have the address
+                    await server.listen(self._endpoint)
+            while not lease.held:
+                await asyncio.sleep(_TEND_S)
+        finally:
+            await server.close()
 
     async def _term(self) -> None:
         """Starts as the service does, so the switches and radios all report afresh."""
