@@ -5,10 +5,8 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from stormroute.cli import operator_text as text
 from stormroute.cli.http_options import AsJson, Http, Site, answering, print_json
 from stormroute.model.errors import InputError
-from stormroute.web import views
 
 T = TypeVar("T")
 
@@ -24,17 +22,21 @@ def _ask(
     kind: type[T],
     lines: Callable[[T], Iterable[str]],
 ) -> None:
+    from stormroute.cli.operator_text import print_lines
     from stormroute.web.client import Client
 
     (http, site, as_json), (method, path, body) = where, request
     with answering(as_json):
         answer = Client(http, site).ask(method, path, kind, body)
-    print_json(answer) if as_json else text.print_lines(lines(answer))
+    print_json(answer) if as_json else print_lines(lines(answer))
 
 
 def demands(http: Http = None, site: Site = None, as_json: AsJson = False) -> None:
     """List the demands declared to the running service."""
-    _ask((http, site, as_json), ("GET", ["demands"], None), views.Demands, text.demands_lines)
+    from stormroute.cli.operator_text import demands_lines
+    from stormroute.web.views import Demands
+
+    _ask((http, site, as_json), ("GET", ["demands"], None), Demands, demands_lines)
 
 
 def declare(
@@ -58,6 +60,9 @@ def declare(
     as_json: AsJson = False,
 ) -> None:
     """Keep room for a flow, and show its path. Exits 1 if it is refused."""
+    from stormroute.cli.operator_text import declared_lines
+    from stormroute.web.views import Demand
+
     body = {
         "id": name,
         "source": source,
@@ -73,7 +78,7 @@ def declare(
         "source_port": source_port,
         "destination_port": destination_port,
     }
-    _ask((http, site, as_json), ("POST", ["demands"], body), views.Demand, text.declared_lines)
+    _ask((http, site, as_json), ("POST", ["demands"], body), Demand, declared_lines)
 
 
 def withdraw(
@@ -83,8 +88,10 @@ def withdraw(
     as_json: AsJson = False,
 ) -> None:
     """Give up the room kept for a declared demand."""
+    from stormroute.web.views import Demand
+
     request = "DELETE", ["demands", name], None
-    _ask((http, site, as_json), request, views.Demand, lambda gone: [f"Withdrew {gone.id}."])
+    _ask((http, site, as_json), request, Demand, lambda gone: [f"Withdrew {gone.id}."])
 
 
 def drain(
@@ -95,8 +102,11 @@ def drain(
     as_json: AsJson = False,
 ) -> None:
     """Move traffic off a link for maintenance. Exits 1 if it is the only way."""
+    from stormroute.cli.operator_text import drained_lines
+    from stormroute.web.views import Link
+
     request = "DELETE" if undo else "PUT", ["drains", link], None
-    _ask((http, site, as_json), request, views.Link, text.drained_lines)
+    _ask((http, site, as_json), request, Link, drained_lines)
 
 
 def pin(
@@ -110,10 +120,13 @@ def pin(
     as_json: AsJson = False,
 ) -> None:
     """Hold a flow to a path, through fades but not through failures."""
+    from stormroute.cli.operator_text import pinned_lines
+    from stormroute.web.views import Pin
+
     if undo == bool(links):
         raise InputError("give either the links of the path, or --undo")
     path, where = ["pins", flow], (http, site, as_json)
     if undo:
-        _ask(where, ("DELETE", path, None), views.Pin, lambda gone: [f"Unpinned {gone.flow}."])
+        _ask(where, ("DELETE", path, None), Pin, lambda gone: [f"Unpinned {gone.flow}."])
     else:
-        _ask(where, ("PUT", path, {"links": links}), views.Pin, text.pinned_lines)
+        _ask(where, ("PUT", path, {"links": links}), Pin, pinned_lines)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 
+from stormroute.ingest.wording import quote_some
 from stormroute.model.events import FlowStarted, RouteChosen
 from stormroute.model.flows import Flow, Needs
 from stormroute.model.units import format_rate
@@ -28,7 +29,9 @@ def objection(picture: Picture, routes: Mapping[str, RouteChosen], name: str) ->
     if route is None or route.flow.needs is None:
         return "the router gave it no route"
     if route.refused or not picture.paths(route):
-        return route.reason.text.partition("; ")[2] or route.reason.text
+        why = route.reason.text.partition("; ")[2] or route.reason.text
+        absent = quote_some(sorted(picture.unmanaged), 3)
+        return f"{why}; new routes avoid the switches not connected: {absent}" if absent else why
     faults = [
         *_lack_of_room(picture, routes, route, route.flow.needs),
         *_lack_of_quality(picture, route, route.flow.needs),

@@ -39,6 +39,13 @@ def test_room_is_what_demands_of_no_lower_priority_leave_in_this_weather(play, s
     assert api.declare(**second, priority=1).status == 201
 
 
+def test_a_refusal_names_the_switches_that_are_not_connected(play, serve):
+    site = play(build_network(["ac", "cb"]))
+    site.see(events.SwitchDisconnected, "c")
+    site.wait(12)
+    assert "not connected: 'c'" in serve(site).declare().json["detail"]
+
+
 def test_a_protected_demand_gets_its_backup(play, serve):
     paths = serve(play(policy="tabr")).declare(protect=True).json["paths"]
     assert sorted(path["role"] for path in paths) == ["backup", "primary"]

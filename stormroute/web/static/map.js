@@ -6,6 +6,8 @@ import * as format from "./format.js";
 import { bend, openings, overlap, spread } from "./geometry.js";
 
 const MARGIN = 44;
+// For a link whose label has no room.
+const MARKS = { down: "×", full: "!", faded: "▼", drained: "–" };
 
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `bold 12px ${getComputedStyle(document.body).fontFamily}`;
@@ -250,9 +252,10 @@ export class Weathermap {
         )
       );
     };
-    const badge = (link) => {
-      const { x, y } = spot(`m${link.number}`),
-        text = badgeText(link, roomy);
+    const badge = (link) =>
+      badgeSaying(link, badgeText(link, roomy)) ?? badgeSaying(link, MARKS[link.condition]);
+    const badgeSaying = (link, text) => {
+      const { x, y } = spot(`m${link.number}`);
       const [width, height] = roomy
         ? [widthOf(text) + 10, 19]
         : [Math.max(14, widthOf(text) + 6), 15];
@@ -309,12 +312,12 @@ function fill(link, way, clear, unit, colours) {
 
 function badgeText(link, roomy) {
   const { capacity_bps: now, clear_bps: clear } = format.worse(link);
-  if (link.condition === "down") return roomy ? "down" : "×";
+  if (link.condition === "down") return roomy ? "down" : MARKS.down;
   if (link.condition === "drained") return "drained";
   const left = roomy
     ? `${format.megabits(now)}/${format.megabits(clear)}`
     : `▼${format.percent(1 - now / clear)}`;
-  return [link.condition === "full" && (roomy ? "full" : "!"), now < 0.9 * clear && left]
+  return [link.condition === "full" && (roomy ? "full" : MARKS.full), now < 0.9 * clear && left]
     .filter(Boolean)
     .join(" ");
 }
