@@ -7,7 +7,6 @@ A gateway takes the first port off and sends the rest out of it, so a packet can
 
 import logging
 import secrets
-import socket
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from hashlib import sha256
 from operator import attrgetter
 
 from stormroute.overlay.reorder import Reorder
-from stormroute.overlay.sockets import BATCH, LARGEST_DATAGRAM, Peer
+from stormroute.overlay.sockets import BATCH, LARGEST_DATAGRAM, Outlet
 from stormroute.overlay.tunnel import DATA, Tunnel
 
 log = logging.getLogger(__name__)
@@ -49,18 +48,15 @@ _TAKEN = attrgetter("taken")
 
 
 class Edge:
-    """Delivers only to `peer`. With none, that is whoever last sent to the socket."""
+    """It talks only to the outlet's peer. With none, that is whoever last sent to its socket."""
 
-    def __init__(
-        self, own: socket.socket, peer: Peer | None, sends: str, receives: str, wait_s: float
-    ) -> None:
-        self.socket = own
+    def __init__(self, outlet: Outlet, sends: str, receives: str, wait_s: float) -> None:
+        self.outlet = outlet
         self.sends, self.receives = sends, receives
         self.sent_bytes = 0
-        self.error: OSError | None = None
         # By all of a packet's header that comes before its number.
         self.runs: dict[bytes, Reorder] = {}
-        self._peer, self._peer_is_fixed = peer, peer is not None
+        self._peer_is_fixed = outlet.peer is not None
         self._wait_s = wait_s
         self._label = label_of(sends) + secrets.token_bytes(RUN_END - FLOW_END)
         self._number = 0
@@ -74,17 +70,18 @@ class Edge:
                 way.stamp = b"".join(port.to_bytes(PORT_BYTES) for port in way.ports) + self._label
 
     def take_in(self) -> None:
-        """Numbers and sends the datagrams that wait at the socket."""
-        receive, pack, sets = self.socket.recvfrom, NUMBER.pack, self._sets
+        """Numbers and queues the datagrams that wait at the socket."""
+        outlet, pack, sets = self.outlet, NUMBER.pack, self._sets
+        receive = outlet.socket.recvfrom
         for _ in range(BATCH):
             try:
                 datagram, sender = receive(LARGEST_DATAGRAM)
             except OSError:
                 return
-            if sender != self._peer:
+            if sender != outlet.peer:
                 if self._peer_is_fixed:
                     continue
-                self._peer = sender
+                outlet.peer = sender
             numbered = pack(self._number) + datagram
             self._number += 1
             self.sent_bytes += len(datagram)
@@ -93,18 +90,11 @@ class Edge:
                 if len(ways) > 1:
                     way = min(ways, key=_TAKEN)
                     way.taken += len(numbered) / way.share
-                way.tunnel.send(DATA, way.stamp + numbered)
+                way.tunnel.queue(DATA, way.stamp + numbered)
 
     def begin_run(self, run: bytes) -> Reorder:
         log.info("flow %s %s", self.receives, "began again" if self.runs else "is arriving")
         if len(self.runs) == _RUNS_KEPT:
             del self.runs[next(iter(self.runs))]
-        self.runs[run] = Reorder(self._wait_s, self._deliver)
+        self.runs[run] = Reorder(self._wait_s, self.outlet.waiting.append)
         return self.runs[run]
-
-    def _deliver(self, datagram: bytes) -> None:
-        if self._peer:
-            try:
-                self.socket.sendto(datagram, self._peer)
-            except OSError as error:
-                self.error = error

@@ -33,6 +33,7 @@ from stormroute.overlay.flows import return_of
 from stormroute.overlay.probing import Prober
 from stormroute.overlay.reorder import Reorder
 from stormroute.overlay.reports import Arrivals, Report, Routes
+from stormroute.overlay.sockets import Outlet
 from stormroute.overlay.troubles import Troubles
 from stormroute.overlay.tunnel import DATA, PREFIX, PROBE, REPORT, TRAIN, Tunnel
 
@@ -73,6 +74,8 @@ class Forwarder:
     def run(self, on_report: Callable[[Report], object], stop: threading.Event) -> None:
         """Hands over each gateway's reports, this one's included, until told to stop."""
         self._on_report = on_report
+        outlets = [each.outlet for each in self._by_port.values()]
+        outlets += [each.outlet for each in self._edges.values()]
         beat_at = due_at = now = time.monotonic()
         while not stop.is_set():
             ready = self._selector.select(min(due_at - now, _LONGEST_SLEEP_S))
@@ -90,6 +93,9 @@ class Forwarder:
                 if run.due_at < due_at:
                     run.expire(now)
                     due_at = min(due_at, run.due_at)
+            for outlet in outlets:
+                if outlet.waiting:
+                    outlet.flush()
 
     def _add_tunnel(self, hop: Hop, ends: tuple[Address, Address], key: bytes) -> None:
         near, far = ends[::-1] if hop.id & 1 else ends
@@ -97,9 +103,10 @@ class Forwarder:
         if near not in self._listeners:
             own = self._listeners[near] = self._stack.enter_context(sockets.listen(near, what))
             self._selector.register(own, selectors.EVENT_READ, partial(self._receive, own))
-        send = self._listeners[near].sendto
         _, peer = sockets.resolve(far, what, self._listeners[near].family)
-        tunnel = Tunnel(key, hop.link.name, hop.origin, hop.target, lambda frame: send(frame, peer))
+        tunnel = Tunnel(
+            key, hop.link.name, hop.origin, hop.target, Outlet(self._listeners[near], peer)
+        )
         self._by_prefix[tunnel.inward_prefix] = tunnel
         self._by_port[hop.out_port.to_bytes(PORT_BYTES)] = tunnel
         capacity_bps = hop.link.capacity_bps
@@ -110,10 +117,10 @@ class Forwarder:
             what = f"stream {quote(name)}"
             if stream.entry == self._name:
                 own = sockets.listen(stream.listen, what)
-                edge = Edge(own, None, name, return_of(name), stream.wait_s)
+                edge = Edge(Outlet(own, None), name, return_of(name), stream.wait_s)
             elif stream.exit == self._name:
                 own, peer = sockets.facing(stream.deliver, what)
-                edge = Edge(own, peer, return_of(name), name, stream.wait_s)
+                edge = Edge(Outlet(own, peer), return_of(name), name, stream.wait_s)
             else:
                 continue
             self._stack.enter_context(own)
@@ -155,7 +162,7 @@ class Forwarder:
                 if kind != DATA:
                     self._on_control(kind, body, tunnel, listener)
                 elif onward := self._by_port.get(body[:PORT_BYTES]):
-                    onward.send(DATA, body[PORT_BYTES:])
+                    onward.queue(DATA, body[PORT_BYTES:])
                 elif run := runs.get(body[:RUN_END]) or self._begin_run(body):
                     run.add(now, NUMBER.unpack_from(body, RUN_END)[0], body[HEADER_END:])
             except (struct.error, zlib.error, msgspec.DecodeError):

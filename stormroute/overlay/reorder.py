@@ -19,6 +19,8 @@ class Reorder:
     def __init__(self, wait_s: float, deliver: Callable[[bytes], object]) -> None:
         # Packets given up on. Those from before the first that was delivered do not count.
         self.lost = 0
+        # When `expire` next has work to do.
+        self.due_at = inf
         self._wait_s = wait_s
         self._deliver = deliver
         self._next = 0
@@ -26,11 +28,6 @@ class Reorder:
         self._held_bytes = 0
         self._numbers: list[int] = []
         self._deadlines: deque[tuple[float, int]] = deque()
-
-    @property
-    def due_at(self) -> float:
-        """When `expire` next has work to do."""
-        return self._deadlines[0][0] if self._deadlines else inf
 
     def add(self, now: float, number: int, packet: bytes) -> None:
         if number == self._next:
@@ -43,6 +40,7 @@ class Reorder:
             self._held_bytes += len(packet) + _KEEPING_BYTES
             heappush(self._numbers, number)
             self._deadlines.append((now + self._wait_s, number))
+            self.due_at = self._deadlines[0][0]
             while self._held_bytes > MOST_HELD_BYTES:
                 self._release(self._deadlines[0][1])
 
@@ -62,3 +60,4 @@ class Reorder:
             self._deliver(packet)
         while deadlines and deadlines[0][1] < self._next:
             deadlines.popleft()
+        self.due_at = deadlines[0][0] if deadlines else inf

@@ -1,11 +1,14 @@
 """A gateway's UDP sockets."""
 
+import errno
 import fcntl
 import socket
 import struct
+import sys
 import time
 from contextlib import suppress
 from ipaddress import ip_address
+from itertools import groupby
 from typing import Any
 
 from stormroute.model.errors import InputError
@@ -23,17 +26,59 @@ _BUFFER_BYTES = 4_000_000
 # From Linux's headers; Python does not name them.
 _SO_RCVBUFFORCE, _SO_SNDBUFFORCE = 33, 32
 _IP_MTU_DISCOVER, _IP_PMTUDISC_DONT = 10, 0
+_UDP_SEGMENT = 103
 _SIOCGSTAMPNS = 0x8907
 _TIMESPEC = struct.Struct("ll")
+# What the kernel will cut one send into.
+_MOST_SEGMENTS, _MOST_SEGMENTED_BYTES = 64, 65_000
+_CANNOT_SEGMENT = (errno.EINVAL, errno.EIO, errno.EMSGSIZE, errno.ENOPROTOOPT)
+
+
+class Outlet:
+    """Datagrams on their way to one peer. With no peer, they are dropped."""
+
+    def __init__(self, own: socket.socket, peer: Peer | None) -> None:
+        self.socket, self.peer = own, peer
+        self.waiting: list[bytes] = []
+        # Why the last datagram that could not be sent was not.
+        self.error: OSError | None = None
+        self._longest_segment = LARGEST_DATAGRAM
+
+    def flush(self) -> None:
+        """A run of datagrams of one size goes in one call, which is most of a gateway's speed."""
+        if peer := self.peer:
+            for size, alike in groupby(self.waiting, len):
+                datagrams = list(alike)
+                fitting = _MOST_SEGMENTED_BYTES // size if size else 1
+                step = max(1, min(fitting, _MOST_SEGMENTS))
+                for first in range(0, len(datagrams), step):
+                    self._send(datagrams[first : first + step], size, peer)
+        self.waiting.clear()
+
+    def _send(self, datagrams: list[bytes], size: int, peer: Peer) -> None:
+        if len(datagrams) > 1 and size <= self._longest_segment:
+            segment = (socket.SOL_UDP, _UDP_SEGMENT, size.to_bytes(2, sys.byteorder))
+            try:
+                self.socket.sendmsg(datagrams, [segment], 0, peer)
+                return
+            except OSError as error:
+                # Segments cannot be fragmented, and some interfaces cannot take them at all.
+                if error.errno in _CANNOT_SEGMENT:
+                    self._longest_segment = size - 1
+        for datagram in datagrams:
+            try:
+                self.socket.sendto(datagram, peer)
+            except OSError as error:
+                self.error = error
 
 
 def resolve(address: Address, what: str, family: int = socket.AF_UNSPEC) -> tuple[int, Peer]:
     try:
         found = socket.getaddrinfo(*address, family, socket.SOCK_DGRAM)
     except socket.gaierror as error:
-        wanted = {socket.AF_INET: "IPv4 ", socket.AF_INET6: "IPv6 "}.get(family, "")  # type: ignore[call-overload]
         raise InputError(
-            f"{what}: {address} gives no {wanted}address ({error.strerror}); mend the network file"
+            f"{what}: cannot use {address}: {error.strerror}; give a name that resolves or an "
+            "address, and do not mix IPv4 and IPv6 in one tunnel"
         ) from None
     return min((family, peer) for family, *_, peer in found)
 

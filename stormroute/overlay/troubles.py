@@ -41,18 +41,18 @@ class Troubles:
                     f"link {tunnel.link} refused {format_count(tunnel.refused, 'frame')} as "
                     "forged, repeated or from before a restart; if it stays down, compare the keys"
                 )
-            if tunnel.error:
-                lines.append(f"link {tunnel.link} could not send: {tunnel.error.strerror}")
-            tunnel.refused, tunnel.error = 0, None
+            if error := tunnel.outlet.error:
+                lines.append(f"link {tunnel.link} could not send: {error.strerror}")
+            tunnel.refused, tunnel.outlet.error = 0, None
         for edge in self._edges:
             if lost := sum(run.lost for run in edge.runs.values()):
                 lines.append(
                     f"flow {edge.receives} went on without {format_count(lost, 'packet')}, "
                     "lost or later than max_wait"
                 )
-            if edge.error:
-                lines.append(f"flow {edge.receives} could not be delivered: {edge.error.strerror}")
-            edge.error = None
+            if error := edge.outlet.error:
+                lines.append(f"flow {edge.receives} could not be delivered: {error.strerror}")
+            edge.outlet.error = None
             for run in edge.runs.values():
                 run.lost = 0
         return lines

@@ -10,13 +10,13 @@ A session is believed only in answer to a fresh challenge, which needs no clock.
 import hmac
 import secrets
 import struct
-from collections.abc import Callable
 from hashlib import sha256
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from stormroute.model.probing import ETHERTYPE
+from stormroute.overlay.sockets import Outlet
 
 PREFIX = 22
 # What a link carries besides a frame: Ethernet, IPv4 and UDP headers.
@@ -47,19 +47,14 @@ def prefix_of(link: str, sender: str, receiver: str) -> bytes:
 
 
 class Tunnel:
-    """It has no socket: `transmit` sends a frame to the far end, and may raise `OSError`."""
-
-    def __init__(
-        self, key: bytes, link: str, near: str, far: str, transmit: Callable[[bytes], object]
-    ) -> None:
+    def __init__(self, key: bytes, link: str, near: str, far: str, outlet: Outlet) -> None:
         self.link = link
         self.inward_prefix = prefix_of(link, far, near)
         self.received_bytes = 0
         self.refused = 0
-        # Why the last frame that could not be sent was not.
-        self.error: OSError | None = None
+        self.outlet = outlet
         self._prefix = prefix_of(link, near, far)
-        self._transmit = transmit
+        self._enqueue = outlet.waiting.append
         self._outward_key = hmac.digest(key, "\0".join((link, near, far)).encode(), "sha256")
         self._inward_key = hmac.digest(key, "\0".join((link, far, near)).encode(), "sha256")
         self._session, self._challenge = secrets.token_bytes(16), secrets.token_bytes(16)
@@ -70,13 +65,15 @@ class Tunnel:
         self._sent = self._highest = 0
         self._missing: set[int] = set()
 
-    def send(self, kind: int, body: bytes) -> None:
+    def queue(self, kind: int, body: bytes) -> None:
+        """It goes when the outlet is next flushed."""
         self._sent = number = self._sent + 1
         nonce = _NONCE.pack(kind, number)
-        try:
-            self._transmit(self._prefix + nonce + self._encrypt(nonce, body, None))
-        except OSError as error:
-            self.error = error
+        self._enqueue(self._prefix + nonce + self._encrypt(nonce, body, None))
+
+    def send(self, kind: int, body: bytes) -> None:
+        self.queue(kind, body)
+        self.outlet.flush()
 
     def open(self, frame: bytes) -> tuple[int, bytes]:
         """The kind and body of a frame with `inward_prefix`. Kind 0 leaves nothing to do."""
@@ -98,10 +95,8 @@ class Tunnel:
     def greet(self, answering: bytes = _ASKING) -> None:
         """Asks the far end for its session, or answers its challenge."""
         hello = _NONCE.pack(HELLO, 0) + _HELLO.pack(self._session, self._challenge, answering)
-        try:
-            self._transmit(self._prefix + hello + _derive(self._outward_key, b"hello", hello))
-        except OSError as error:
-            self.error = error
+        self._enqueue(self._prefix + hello + _derive(self._outward_key, b"hello", hello))
+        self.outlet.flush()
 
     def _on_hello(self, frame: bytes) -> bool:
         hello, signature = frame[PREFIX:-_SIGNATURE], frame[-_SIGNATURE:]
