@@ -7,8 +7,8 @@ import numpy as np
 from stormroute.analysis.days import Levels
 from stormroute.analysis.findings import FadeFigures
 from stormroute.analysis.timeline import DAY_S, Floats, Spans, Timeline, running_median
+from stormroute.model.history import FADED_BELOW
 
-FADED_BELOW = 0.8
 # A link that recovers for no longer than this is still in the same fade.
 _RESPITE_S = 120.0
 SETTLED_DAYS = 3

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from markupsafe import Markup
 
 from stormroute.analysis import report_charts, wording
-from stormroute.analysis.fades import FADED_BELOW
 from stormroute.analysis.findings import Findings, LinkFindings
 from stormroute.analysis.link import HELD
 from stormroute.analysis.storms import links_for_a_storm, worst_storms
 from stormroute.analysis.together import LEAST_SHARE
 from stormroute.analysis.trends import Study
+from stormroute.model.history import FADED_BELOW
 from stormroute.model.units import format_count, format_duration, format_rate
 from stormroute.reporting.page import bullets, page, section, strong, table, tiles
 from stormroute.reporting.text import format_share

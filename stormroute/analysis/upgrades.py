@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from stormroute.analysis import wording
-from stormroute.analysis.fades import FADED_BELOW
 from stormroute.analysis.findings import Action, LinkFindings, Pair, Upgrade
 from stormroute.analysis.together import TELLING_DAYS
+from stormroute.model.history import FADED_BELOW
 from stormroute.model.network import Link, Network
 from stormroute.model.topology import Topology
 from stormroute.model.units import format_count, format_duration, format_rate

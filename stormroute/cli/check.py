@@ -1,17 +1,14 @@
 """`stormroute check`."""
 
 import json
-from pathlib import Path
-from typing import Annotated
 
-import typer
-
+from stormroute.cli.common_options import AsJson, NetworkPath
 from stormroute.model.units import format_count
 
 
 def check(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    network: NetworkPath,
+    as_json: AsJson = False,
 ) -> None:
     """Check a network file, and say where the network is fragile."""
     from stormroute.ingest.network_file import load_network

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from stormroute.model.events import Decision, Event, Order, RouteReleased
 from stormroute.model.orders import Orders
 from stormroute.replay.scenario import Scenario
-from stormroute.replay.simulation import _Simulation
+from stormroute.replay.simulation import Simulation
 from stormroute.service.journal import save
 from stormroute.southbound.intent import Intent
 from stormroute.storage.folder import DataFolder
@@ -25,7 +25,7 @@ from stormroute.web.site import Site
 _SNAPSHOT_EVERY_S = 120.0
 
 
-class Performance(_Simulation):
+class Performance(Simulation):
     """A replay that writes a log as the service would, and takes orders from other threads."""
 
     def __init__(self, scenario: Scenario, policy: str, folder: DataFolder, note: str) -> None:

@@ -27,7 +27,6 @@ Http = Annotated[
 Site = Annotated[
     str | None, typer.Option(metavar="NAME", help="Which site, if the service has several.")
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
 def print_json(answer: object) -> None:

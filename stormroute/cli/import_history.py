@@ -10,20 +10,21 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import file_options
+from stormroute.cli.common_options import AsJson, NetworkPath
 from stormroute.cli.trends import open_store
 from stormroute.model.errors import InputError, StorageError
 from stormroute.model.units import format_count
 
 
 def import_history(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
+    network: NetworkPath,
     trace: Annotated[Path, typer.Option(metavar="FILE", help="The history file to load.")],
     data: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="A data folder. Stop any service that is using it first."),
     ] = None,
     influx: Annotated[str | None, typer.Option(metavar="URL", help="An InfluxDB server.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
     unit: file_options.Unit = None,
     missing: file_options.Missing = None,
     date_order: file_options.DateOrder = None,

@@ -10,20 +10,16 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import file_options
+from stormroute.cli.common_options import AsJson, NetworkPath, Trace, Workload
 from stormroute.model.errors import InputError
 
 KILLED_BY_SIGNAL = 128
 
 
 def lab(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
-    trace: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A history file to play onto the links.")
-    ] = None,
-    workload: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The flows. Otherwise each host sends to the first."),
-    ] = None,
+    network: NetworkPath,
+    trace: Trace = None,
+    workload: Workload = None,
     start: Annotated[
         str | None,
         typer.Option("--from", metavar="TIME", help="Start here, such as 2022-08-18T16:15Z."),
@@ -40,7 +36,7 @@ def lab(
         Path | None,
         typer.Option(metavar="DIR", help="Keep the service's files in this new directory."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
     unit: file_options.Unit = None,
     missing: file_options.Missing = None,
     date_order: file_options.DateOrder = None,

@@ -5,7 +5,8 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from stormroute.cli.http_options import AsJson, Http, Site, answering, print_json
+from stormroute.cli.common_options import AsJson
+from stormroute.cli.http_options import Http, Site, answering, print_json
 from stormroute.model.errors import InputError
 
 T = TypeVar("T")

@@ -2,11 +2,11 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from stormroute.cli.common_options import AsJson, NetworkPath
 from stormroute.model.errors import InputError
 from stormroute.model.flows import Needs
 from stormroute.model.units import format_rate
@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 def path(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
+    network: NetworkPath,
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="A host or a switch.")],
     destination: Annotated[str, typer.Argument(metavar="DESTINATION", help="A host or a switch.")],
     rate: Annotated[str, typer.Option("--rate", metavar="RATE", help="Such as 10Mbit/s.")],
@@ -33,7 +33,7 @@ def path(
         str | None,
         typer.Option(envvar="STORMROUTE_POLICY", metavar="NAME", help="How to choose paths."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show the route that a request would get on the idle network. Exits 1 if it is refused."""
     import msgspec

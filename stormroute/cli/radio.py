@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from stormroute.cli.common_options import AsJson
 from stormroute.ingest.snmp_agent import AUTH_PROTOCOLS, PRIVACY_PROTOCOLS, SHORTEST_KEY, SnmpAgent
 from stormroute.model.errors import InputError
 from stormroute.model.units import format_rate
@@ -38,7 +39,7 @@ def radio(
     auth: Annotated[str, typer.Option(help=", ".join(AUTH_PROTOCOLS))] = SnmpAgent.auth,
     privacy: Annotated[str, typer.Option(help=", ".join(PRIVACY_PROTOCOLS))] = SnmpAgent.privacy,
     context: Annotated[str, typer.Option(help="For version 3.", show_default=False)] = "",
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Recognise a radio, read it, and print its lines for the network file."""
     import asyncio

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stormroute.cli import cluster_options, file_options
+from stormroute.cli.common_options import NetworkPath, Trace, Workload
 from stormroute.cli.lab import _moment
 from stormroute.model.errors import InputError
 from stormroute.model.units import format_count, format_duration
@@ -26,14 +27,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as one J
 
 def replay(
     context: typer.Context,
-    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
-    trace: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A history file to play onto the links.")
-    ] = None,
-    workload: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The flows. Otherwise each host sends to the first."),
-    ] = None,
+    network: NetworkPath,
+    trace: Trace = None,
+    workload: Workload = None,
     data: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="A service's data folder, in place of those two files."),

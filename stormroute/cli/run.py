@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import cluster_options
+from stormroute.cli.common_options import NetworkPath
 from stormroute.cli.http_options import Serve
 from stormroute.cli.listener_options import (
     DEFAULT_OPENFLOW,
@@ -28,7 +29,7 @@ SHADOW_DATA = Path("stormroute-shadow")
 
 
 def run(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
+    network: NetworkPath,
     policy: Annotated[
         str | None,
         typer.Option(envvar="STORMROUTE_POLICY", metavar="NAME", help="How to choose paths."),

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from stormroute.cli.http_options import AsJson, Http, Site, answering, print_json
+from stormroute.cli.common_options import AsJson
+from stormroute.cli.http_options import Http, Site, answering, print_json
 
 if TYPE_CHECKING:
     from stormroute.web import site as web

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stormroute.cli import file_options
+from stormroute.cli.common_options import AsJson, NetworkPath
 from stormroute.model.errors import InputError
 from stormroute.model.units import format_count
 
@@ -20,7 +21,7 @@ _MOST_LISTED = 5
 
 
 def trends(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
+    network: NetworkPath,
     trace: Annotated[Path | None, typer.Option(metavar="FILE", help="A history file.")] = None,
     data: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A data folder, even one in use.")
@@ -30,7 +31,7 @@ def trends(
         Path | None,
         typer.Option(metavar="DIR", help="Write report.html, trends.json and CSV tables here."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
     unit: file_options.Unit = None,
     missing: file_options.Missing = None,
     date_order: file_options.DateOrder = None,

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import cluster_options
+from stormroute.cli.common_options import AsJson
 from stormroute.cli.run import DEFAULT_DATA
 from stormroute.model.units import format_count
 
@@ -22,7 +23,7 @@ def verify(
     site: cluster_options.Site = None,
     since: cluster_options.Since = None,
     until: cluster_options.Until = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Rebuild every decision from the logged observations. Exits 1 if any differs."""
     import msgspec

@@ -8,7 +8,13 @@ from typing import Literal
 
 from stormroute.ingest.quantities import LEVEL, parse_address, parse_number, parse_rate, parse_share
 from stormroute.ingest.sections import Claims, Parse, Section, checked, one_of
-from stormroute.ingest.snmp_agent import AUTH_PROTOCOLS, PRIVACY_PROTOCOLS, CustomOids, SnmpAgent
+from stormroute.ingest.snmp_agent import (
+    AUTH_PROTOCOLS,
+    PRIVACY_PROTOCOLS,
+    SHORTEST_KEY,
+    CustomOids,
+    SnmpAgent,
+)
 from stormroute.ingest.wording import quote
 from stormroute.model.errors import InputError
 
@@ -22,7 +28,6 @@ WEAKEST_DBM, STRONGEST_DBM = -150, 0
 
 _SNMP_KEYS = ("address", "version", *SECRET_KEYS, "auth", "privacy", "index", "oids", "efficiency")
 _VERSIONS: dict[str, Version] = {"1": "1", "2": "2c", "2c": "2c", "3": "3"}
-_SHORTEST_KEY = 8  # RFC 3414, section 11.2
 
 _level = checked(
     lambda text: float(LEVEL.read(text)),
@@ -147,6 +152,6 @@ def _secret(text: str, must_be_set: bool) -> str:
 
 def _key(text: str, must_be_set: bool) -> str:
     key = _secret(text, must_be_set)
-    if len(key) < _SHORTEST_KEY:
-        raise InputError(f"too short for SNMP; use at least {_SHORTEST_KEY} characters")
+    if len(key) < SHORTEST_KEY:
+        raise InputError(f"too short for SNMP; use at least {SHORTEST_KEY} characters")
     return key

@@ -4,6 +4,9 @@ from msgspec import Struct
 
 from stormroute.model.flows import Needs
 
+# A link counts as faded with less than this share of its usual capacity.
+FADED_BELOW = 0.8
+
 
 class Reading(Struct, frozen=True, gc=False):
     """A link's capacity, in both directions, from `at` until its next reading."""

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stormroute.model.history import FADED_BELOW
 from stormroute.replay.results import Series, step_for
 from stormroute.replay.scenario import Scenario
 from stormroute.replay.weather import link_changes
-
-# A link with less than this share of its clear-weather capacity has faded.
-FADED_BELOW = 0.8
 
 
 @dataclass(frozen=True)

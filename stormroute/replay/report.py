@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
+from stormroute.model.history import FADED_BELOW
 from stormroute.model.units import format_count, format_duration, format_rate
 from stormroute.replay import report_charts
 from stormroute.replay.comparison import Comparison
-from stormroute.replay.fades import FADED_BELOW, Fades
+from stormroute.replay.fades import Fades
 from stormroute.replay.results import SHORT_BELOW, Result
 from stormroute.replay.scenario import Scenario
 from stormroute.reporting.page import bar, bullets, page, section, strong, table, tiles

@@ -37,10 +37,10 @@ def simulate(
     `on_event` gets every observation and all that follows from it, in the order of a live log.
     `on_progress` gets the share of the run that is done, at each tick.
     """
-    return _Simulation(scenario, policy, seed, on_event, on_progress).run()
+    return Simulation(scenario, policy, seed, on_event, on_progress).run()
 
 
-class _Simulation:
+class Simulation:
     def __init__(
         self,
         scenario: Scenario,

@@ -1,13 +1,13 @@
 """The delay, loss and availability of hops, and of the paths that they make."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import asin, cos, prod, radians, sin, sqrt
 
 from stormroute.model.flows import Needs
 from stormroute.model.network import Link, Network
 from stormroute.model.topology import Hops
-from stormroute.router.view import View
+from stormroute.router.view import Leg, View
 
 _YEAR_S = 365 * 86400
 _EARTH_RADIUS_KM = 6371.0
@@ -44,6 +44,18 @@ class Quality:
         return within(self.delay(path), needs.max_delay_s) and within(
             self.loss(path), needs.max_loss
         )
+
+    def faults(self, legs: Sequence[Leg], needs: Needs) -> Iterator[str]:
+        """The ways in which a route breaks a request's limits, which most policies do not check."""
+        for name, measure, limit, show in (
+            ("delay", self.delay, needs.max_delay_s, format_delay),
+            ("loss", self.loss, needs.max_loss, format_loss),
+        ):
+            worst = max(measure(leg.hops) for leg in legs)
+            if limit is not None and not within(worst, limit):
+                yield f"breaks the {name} limit of {show(limit)} (it has {show(worst)})"
+        if needs.protect and all(leg.hops and leg.role == "primary" for leg in legs):
+            yield "is not protected by a backup"
 
 
 def within(amount: float, limit: float | None) -> bool:

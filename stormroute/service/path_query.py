@@ -16,11 +16,8 @@ from stormroute.model.units import format_rate
 from stormroute.router.policies import policy_class
 from stormroute.router.quality import (
     Quality,
-    format_delay,
-    format_loss,
     link_availability,
     route_availability,
-    within,
 )
 from stormroute.router.view import Leg, View
 
@@ -118,13 +115,4 @@ def _faults(view: View, legs: tuple[Leg, ...], needs: Needs) -> Iterator[str]:
             f"lacks the bandwidth for a rate of {format_rate(needs.rate_bps)} "
             f"(link {link.name} carries {format_rate(link.capacity_bps)})"
         )
-    quality = Quality.of(view)
-    for name, measure, limit, show in (
-        ("delay", quality.delay, needs.max_delay_s, format_delay),
-        ("loss", quality.loss, needs.max_loss, format_loss),
-    ):
-        worst = max(measure(leg.hops) for leg in legs)
-        if limit is not None and not within(worst, limit):
-            yield f"breaks the {name} limit of {show(limit)} (it has {show(worst)})"
-    if needs.protect and loads and all(leg.role == "primary" for leg in legs):
-        yield "is not protected by a backup"
+    yield from Quality.of(view).faults(legs, needs)

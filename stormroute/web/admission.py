@@ -8,7 +8,7 @@ from stormroute.ingest.wording import quote_some
 from stormroute.model.events import FlowStarted, RouteChosen
 from stormroute.model.flows import Flow, Needs
 from stormroute.model.units import format_rate
-from stormroute.router.quality import Quality, format_delay, format_loss, within
+from stormroute.router.quality import Quality
 from stormroute.router.router import Router, RouterMemory
 from stormroute.router.view import UNLIMITED, FlowState, Leg
 from stormroute.web.picture import Picture
@@ -32,9 +32,10 @@ def objection(picture: Picture, routes: Mapping[str, RouteChosen], name: str) ->
         why = route.reason.text.partition("; ")[2] or route.reason.text
         absent = quote_some(sorted(picture.unmanaged), 3)
         return f"{why}; new routes avoid the switches not connected: {absent}" if absent else why
+    quality = Quality.of(_router(picture, with_flows=False).view)
     faults = [
         *_lack_of_room(picture, routes, route, route.flow.needs),
-        *_lack_of_quality(picture, route, route.flow.needs),
+        *quality.faults(_legs(picture, route), route.flow.needs),
     ]
     if not faults:
         return None
@@ -65,19 +66,6 @@ def _lack_of_room(
         )
     elif route.limit_bps is not None and route.limit_bps < needs.rate_bps:
         yield f"has the bandwidth for only {format_rate(route.limit_bps)}"
-
-
-def _lack_of_quality(picture: Picture, route: RouteChosen, needs: Needs) -> Iterator[str]:
-    quality = Quality.of(_router(picture, with_flows=False).view)
-    legs = _legs(picture, route)
-    for name, measure, limit, show in (
-        ("delay", quality.delay, needs.max_delay_s, format_delay),
-        ("loss", quality.loss, needs.max_loss, format_loss),
-    ):
-        if limit is not None and not within(worst := max(measure(x.hops) for x in legs), limit):
-            yield f"has a {name} of {show(worst)}, over the limit of {show(limit)}"
-    if needs.protect and not any(leg.role == "backup" for leg in legs):
-        yield "is not protected by a backup"
 
 
 def _legs(picture: Picture, route: RouteChosen) -> tuple[Leg, ...]:

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 from stormroute.model.events import Path, RouteChosen
 from stormroute.model.flows import Flow, Selector
+from stormroute.model.history import FADED_BELOW
 from stormroute.model.topology import Hop
 from stormroute.web import views
 from stormroute.web.picture import Picture
 from stormroute.web.views import IN_TROUBLE
 
-# Shares: of clear-weather capacity, of present capacity, and of a flow's demand.
-_FADED_BELOW = 0.9
+# Shares: of present capacity, and of a flow's demand.
 _FULL_FROM = 0.9
 _SHORT_BELOW = 0.9
 
@@ -42,7 +42,7 @@ def link(picture: Picture, name: str) -> views.Link:
     conditions: dict[views.Condition, bool] = {
         "down": not up,
         "full": any(way.congested or (way.load or 0) >= _FULL_FROM for way in ways),
-        "faded": any(way.capacity_bps < _FADED_BELOW * way.clear_bps for way in ways),
+        "faded": any(way.capacity_bps < FADED_BELOW * way.clear_bps for way in ways),
         "drained": drained,
         "clear": True,
     }
