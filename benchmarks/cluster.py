@@ -239,6 +239,7 @@ def many_sites(cluster, services):
     stop.set()
     agents.join()
     for process in routers:
+        assert process.is_alive(), "a process of routers failed"
         process.kill()
     for third in range(3):
         part = [lag for when, lag in lags if int(3 * when / MEASURED_S) == third]

@@ -94,6 +94,7 @@ class Kafka:
         self.observations = f"{access.prefix}.observations"
         self.dead_letters = f"{access.prefix}.dead-letters"
         self._lock = threading.Lock()
+        self._asking = threading.Lock()
         self._sites: set[str] = set()
         with _reporting(access):
             self._admin = KafkaAdminClient(**_client_settings(access))
@@ -107,7 +108,7 @@ class Kafka:
 
     def sites(self) -> list[str]:
         with _reporting(self.access):
-            topics = _patiently(self._admin.list_topics)
+            topics = self._ask(self._admin.list_topics)
         pattern = re.compile(rf"{self.access.prefix}\.([\w-]+)\.snapshots")
         found = filter(None, map(pattern.fullmatch, topics))
         return sorted(unquote(match[1].replace("_", "%")) for match in found)
@@ -126,19 +127,19 @@ class Kafka:
         if site is not None:
             wanted |= {p.topic: (1, _OF_A_SITE) for p in vars(self.topics_of(site)).values()}
         with _reporting(self.access):
-            present = set(_patiently(self._admin.list_topics))
+            present = set(self._ask(self._admin.list_topics))
             for name, (partitions, settings) in wanted.items():
                 if name not in present:
                     configs = {key: str(value) for key, value in settings.items()}
                     try:
-                        _patiently(
+                        self._ask(
                             self._admin.create_topics,
                             {name: {"num_partitions": partitions, "configs": configs}},
                         )
                     except errors.TopicAlreadyExistsError:
                         continue
             if wanted.keys() - present:
-                _patiently(self._admin.wait_for_topics, list(wanted), _TIMEOUT_MS)
+                self._ask(self._admin.wait_for_topics, list(wanted), _TIMEOUT_MS)
 
     def send(self, topic: str, key: bytes | None, value: bytes, headers: Headers = ()) -> Delivery:
         with _reporting(self.access):
@@ -165,7 +166,7 @@ class Kafka:
 
     def delete_before(self, offsets: Mapping[Partition, int]) -> None:
         with _reporting(self.access):
-            _patiently(
+            self._ask(
                 self._admin.delete_records,
                 {TopicPartition(*p): offset for p, offset in offsets.items()},
             )
@@ -173,13 +174,13 @@ class Kafka:
     def commit(self, group: str, partition: Partition, offset: int, note: str) -> None:
         with _reporting(self.access):
             offsets = {TopicPartition(*partition): OffsetAndMetadata(offset, note, -1)}
-            for outcome in _patiently(self._admin.alter_group_offsets, group, offsets).values():
+            for outcome in self._ask(self._admin.alter_group_offsets, group, offsets).values():
                 if outcome is not errors.NoError:
                     raise outcome()
 
     def committed_note(self, group: str, partition: Partition) -> str | None:
         with _reporting(self.access):
-            found = _patiently(self._admin.list_group_offsets, group)[group].get(
+            found = self._ask(self._admin.list_group_offsets, group)[group].get(
                 TopicPartition(*partition)
             )
         return found.metadata if found else None
@@ -189,10 +190,20 @@ class Kafka:
         if "_producer" in vars(self):
             self._producer.close(timeout=2)
 
+    def _ask(self, request: Callable[..., Any], *arguments: object) -> Any:
+        """The admin client stalls on many requests at once, and fails while it is connecting."""
+        deadline = monotonic() + _TIMEOUT_MS / 1000
+        with self._asking:
+            while monotonic() < deadline:
+                with suppress(errors.NodeNotReadyError):
+                    return request(*arguments)
+                sleep(0.1)
+            return request(*arguments)
+
     def _offsets(self, partitions: Sequence[Partition], which: OffsetSpec) -> list[int]:
         wanted = [TopicPartition(*partition) for partition in partitions]
         with _reporting(self.access):
-            found = _patiently(self._admin.list_partition_offsets, dict.fromkeys(wanted, which))
+            found = self._ask(self._admin.list_partition_offsets, dict.fromkeys(wanted, which))
         return [found[partition].offset for partition in wanted]
 
     @cached_property
@@ -276,16 +287,6 @@ def _poll(access: KafkaAccess, consumer: Any, timeout_s: float) -> list[Record]:
     with _reporting(access):
         pages = consumer.poll(timeout_s * 1000)
     return [record for page in pages.values() for record in page]
-
-
-def _patiently(request: Callable[..., Any], *arguments: object) -> Any:
-    """The admin client fails at once while a connection is being made."""
-    deadline = monotonic() + _TIMEOUT_MS / 1000
-    while monotonic() < deadline:
-        with suppress(errors.NodeNotReadyError):
-            return request(*arguments)
-        sleep(0.1)
-    return request(*arguments)
 
 
 def _client_settings(access: KafkaAccess) -> dict[str, object]:

@@ -113,7 +113,8 @@ class Recorder:
             log.warning("the log was pruned before the series caught up, so they have a gap")
         prune_at, commit_at, stopping = 0.0, 0.0, False
         while (settings := self._settings()) or stopping:
-            for position, points in fill(series, self._log.read(position)):  # noqa: B020
+            for reached, points in fill(series, self._log.read(position)):
+                position = reached
                 if points:
                     self._outage.end()
             if stopping or time.monotonic() >= commit_at:
