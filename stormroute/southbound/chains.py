@@ -66,6 +66,8 @@ class Chains:
 
     def along(self, source: str, destination: str, paths: Sequence[Path]) -> Actions | None:
         tree = self.topology.tree(destination)
+        if source in self._without_groups:
+            paths = [path for path in paths if path.role == "primary"][:1]
         exits = []
         for path in paths:
             hops = self.topology.follow(source, path.links)
@@ -73,7 +75,7 @@ class Chains:
                 return None
             exits.append((path, self._path_exit(tree, [self.topology.hops[hop] for hop in hops])))
         fallback = [way for path, way in exits if path.role == "backup"]
-        fallback += self._tree_exits(tree, source)
+        fallback += self._fallback(tree, source)
         buckets = tuple(
             Bucket(
                 self._first_alive([way, *fallback]),
@@ -82,7 +84,7 @@ class Chains:
             for path, way in exits
             if path.role == "primary"
         )
-        if len(buckets) == 1 or source in self._without_groups:
+        if len(buckets) == 1:
             return (PushTag(), *buckets[0].actions)
         return PushTag(), Group("select", buckets)
 
@@ -108,9 +110,12 @@ class Chains:
     def _path_exit(self, tree: Tree, hops: list[Hop]) -> Exit:
         way = (hops[-1], DELIVER)
         for hop in reversed(hops[:-1]):
-            actions = self._first_alive([way, *self._tree_exits(tree, hop.target)], hop)
+            actions = self._first_alive([way, *self._fallback(tree, hop.target)], hop)
             way = (hop, self._labels.number_for(hop.target, actions))
         return way
+
+    def _fallback(self, tree: Tree, switch: str) -> list[Exit]:
+        return [] if switch in self._without_groups else self._tree_exits(tree, switch)
 
     def _tree_exits(self, tree: Tree, switch: str) -> list[Exit]:
         hop = tree.next_hop[switch]
