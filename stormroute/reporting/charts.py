@@ -69,12 +69,25 @@ def chart(description: str, height_in: float, draw: Callable[[Figure], None]) ->
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
         draw(figure)
+        _fix_layout(figure)
         unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         figure.savefig(text, format="svg", metadata=unsigned)
     svg = text.getvalue()
     svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[svg.index("<svg") :], count=2)
     layout = Markup('<figure class="wide" role="img" aria-label="{}">{}</figure>')
     return layout.format(description, Markup(svg))
+
+
+def _fix_layout(figure: Figure) -> None:
+    """The layout solver's last bits vary from run to run, and the SVG's ids are hashes of them."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    for axes in figure.axes:
+        bounds = np.array(axes.get_position(original=True).bounds)
+        # The nudge keeps a round figure from lying just where rounding could go either way.
+        left, bottom, width, height = np.round(bounds + np.pi * 1e-7, 4)
+        axes.set_position((left, bottom, width, height))
 
 
 def line_style(number: int) -> dict[str, Any]:

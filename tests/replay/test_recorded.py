@@ -4,7 +4,6 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from stormroute.ingest.network_writer import network_text
 from stormroute.ingest.workload import read_workload
 from stormroute.model.errors import InputError
 from stormroute.model.events import Observation, Tick
@@ -20,6 +19,14 @@ from tests.support.networks import MBPS, build_network
 
 ZERO = 1_700_000_000
 NETWORK = build_network(["ab", "ac", "cb", "bd"], radios=["ab", "bd"])
+NETWORK_FILE = """\
+site: test
+switches: {a: {dpid: 1}, b: {dpid: 2}, c: {dpid: 3}, d: {dpid: 4}}
+links:
+  ab: {ends: ["a:2", "b:2"], capacity: 30 Mbit/s}
+  ac: {ends: ["a:3", "c:2"], capacity: 30 Mbit/s}
+  bd: {ends: ["b:3", "d:2"], capacity: 30 Mbit/s}
+"""
 FLOWS = [
     flow("camera", "ab", 20, duration=300, priority=2, max_delay_s=0.05, max_loss=0.01),
     flow("backup", "ba", 25, start=20, duration=200, declared=False),
@@ -98,7 +105,7 @@ def test_imported_history_gets_the_default_load(tmp_path):
 
 
 def test_the_command_writes_the_workload_that_it_inferred(data, tmp_path, stormroute):
-    (tmp_path / "network.yaml").write_text(network_text(NETWORK, {}))
+    (tmp_path / "network.yaml").write_text(NETWORK_FILE)
     done = stormroute("replay", tmp_path / "network.yaml", "--data", data, "--out", tmp_path)
     assert done.returncode == 0 and "inferred from the log" in done.stderr
     written = read_workload(tmp_path / "assumed-workload.csv", NETWORK)
