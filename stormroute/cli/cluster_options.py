@@ -49,12 +49,3 @@ def typed(context: typer.Context, *names: str) -> bool:
     """Whether any of these was on the command line, which outranks the environment."""
     sources = map(context.get_parameter_source, names)
     return any(source and source.name == "COMMANDLINE" for source in sources)
-
-
-def window_of(since: str | None, until: str | None) -> tuple[float | None, float | None]:
-    from stormroute.cli.lab import _moment
-
-    start, end = _moment("--from", since, None), _moment("--to", until, None)
-    if start is not None and end is not None and start >= end:
-        raise InputError("--from must be earlier than --to")
-    return start, end

@@ -3,9 +3,12 @@
 A command takes all five, and passes them to `history_options`.
 """
 
+from datetime import UTC
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
+
+from stormroute.model.errors import InputError
 
 if TYPE_CHECKING:
     from stormroute.ingest.history import HistoryOptions
@@ -61,3 +64,26 @@ def history_options(
     from stormroute.ingest.history import HistoryOptions
 
     return HistoryOptions(unit, tuple(missing or ()), date_order, timezone, decimal)
+
+
+def window_of(
+    start: str | None, end: str | None, timezone: str | None = None
+) -> tuple[float | None, float | None]:
+    """`--from` and `--to`. A time with no zone is read as the history's are."""
+    from stormroute.ingest.times import parse_zone, read_moment
+
+    zone = parse_zone(timezone) if timezone else UTC
+
+    def read(flag: str, text: str | None) -> float | None:
+        if text is None:
+            return None
+        try:
+            moment = read_moment(text)
+        except InputError as error:
+            raise InputError(f"{flag}: {error}") from None
+        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+
+    opens, closes = read("--from", start), read("--to", end)
+    if opens is not None and closes is not None and opens >= closes:
+        raise InputError(f"--to {end} must be later than --from {start}")
+    return opens, closes

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,6 @@ import typer
 
 from stormroute.cli import file_options
 from stormroute.cli.common_options import AsJson, NetworkPath, Trace, Workload
-from stormroute.model.errors import InputError
 
 KILLED_BY_SIGNAL = 128
 
@@ -44,10 +42,10 @@ def lab(
     decimal: file_options.DecimalMark = None,
 ) -> None:
     """Run the service on real Open vSwitch, with real traffic, through a storm. Needs root."""
+    from stormroute.cli import lab_text
     from stormroute.ingest.history import read_history
     from stormroute.ingest.network_file import load_network
     from stormroute.ingest.workload import read_workload
-    from stormroute.lab import report
     from stormroute.lab.plan import make_plan
     from stormroute.lab.requirements import check_requirements
     from stormroute.lab.runner import run_lab
@@ -55,7 +53,7 @@ def lab(
 
     policy = DEFAULT_POLICY if policy is None else policy
     policy_class(policy)
-    window = _moment("--from", start, timezone), _moment("--to", end, timezone)
+    window = file_options.window_of(start, end, timezone)
     file = load_network(network, secrets=False)
     options = file_options.history_options(unit, missing, date_order, timezone, decimal)
     history = read_history(trace, file.network, options) if trace else None
@@ -65,14 +63,14 @@ def lab(
 
     warnings = [*file.warnings, *(history.warnings if history else ()), *plan.warnings]
     _warn(warnings)
-    print(*plan.notes, report.opening(plan, policy), sep="\n", file=sys.stderr)
-    with stoppable(), report.progress_display(plan) as show:
+    print(*plan.notes, lab_text.opening(plan, policy), sep="\n", file=sys.stderr)
+    with stoppable(), lab_text.progress_display(plan) as show:
         result = run_lab(plan, policy, data, show)
     _warn(result.warnings)
     if as_json:
-        print(report.as_json(result, [*warnings, *result.warnings]))
+        print(lab_text.as_json(result, [*warnings, *result.warnings]))
     else:
-        report.print_table(result)
+        lab_text.print_table(result)
 
 
 @contextmanager
@@ -86,20 +84,6 @@ def stoppable() -> Iterator[None]:
         with suppress(OSError):  # the terminal may be gone
             print("Stopped early. The lab is taken down.", file=sys.stderr)
         raise typer.Exit(KILLED_BY_SIGNAL + stop.number) from None
-
-
-def _moment(flag: str, text: str | None, timezone: str | None) -> float | None:
-    """A time with no zone is read as the trace's are."""
-    from stormroute.ingest.times import parse_zone, read_moment
-
-    if text is None:
-        return None
-    zone = parse_zone(timezone) if timezone else UTC
-    try:
-        moment = read_moment(text)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
-    return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
 
 
 def _warn(warnings: Iterable[str]) -> None:

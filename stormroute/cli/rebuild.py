@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import cluster_options
+from stormroute.cli.file_options import window_of
 from stormroute.cli.run import DEFAULT_DATA
 from stormroute.model.units import format_count
 
@@ -28,6 +29,6 @@ def rebuild(
     """Fill the series again from the log. It is safe to repeat."""
     from stormroute.service.cluster.history import rebuild_series
 
-    window = cluster_options.window_of(since, until)
+    window = window_of(since, until)
     site, points = rebuild_series(data, kafka, influx, site, window)
     print(f"Wrote {format_count(points, 'point')} of site {site!r}.")

@@ -9,7 +9,6 @@ import typer
 
 from stormroute.cli import cluster_options, file_options
 from stormroute.cli.common_options import NetworkPath, Trace, Workload
-from stormroute.cli.lab import _moment
 from stormroute.model.errors import InputError
 from stormroute.model.units import format_count, format_duration
 
@@ -70,7 +69,7 @@ def replay(
         raise InputError("there is nothing to replay; add --trace FILE or --data DIR")
     if trace and (other := (data and "data") or (kafka and "kafka") or (influx and "influx")):
         raise InputError(f"--trace and --{other} both give the links' history; leave one out")
-    window = _moment("--from", start, timezone), _moment("--to", end, timezone)
+    window = file_options.window_of(start, end, timezone)
     file = load_network(network, secrets=False)
     options = file_options.history_options(unit, missing, date_order, timezone, decimal)
     history = read_history(trace, file.network, options) if trace else None

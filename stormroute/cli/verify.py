@@ -7,6 +7,7 @@ import typer
 
 from stormroute.cli import cluster_options
 from stormroute.cli.common_options import AsJson
+from stormroute.cli.file_options import window_of
 from stormroute.cli.run import DEFAULT_DATA
 from stormroute.model.units import format_count
 
@@ -32,7 +33,7 @@ def verify(
     from stormroute.service.verify import verify as verify_log
     from stormroute.storage.folder import DataFolder
 
-    window = cluster_options.window_of(since, until)
+    window = window_of(since, until)
     typed = cluster_options.typed
     if kafka and (typed(context, "kafka") or not typed(context, "folder", "data")):
         from stormroute.storage.kafka_access import kafka_access

@@ -14,7 +14,8 @@ from stormroute.model.flows import Needs
 from stormroute.model.history import Reading, Transfer
 from stormroute.model.network import Host, Network
 from stormroute.model.topology import Topology
-from stormroute.model.units import format_count, format_duration, format_rate, format_time
+from stormroute.model.units import format_count, format_duration, format_rate
+from stormroute.reporting.text import format_moment
 
 DEFAULT_DURATION_S = 30.0
 # With no end to the window, a transfer of a size has this many times its time at full rate.
@@ -24,7 +25,6 @@ SWITCHING_BPS = 500_000_000
 MOST_FLOWS = 20_000
 MOST_FLOWS_AT_ONCE = 100
 SHORTEST_FLOW_S = 2.0
-FIRST_DATE = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -97,11 +97,6 @@ def end_of(transfer: Transfer) -> float:
     )
 
 
-def format_moment(at: float) -> str:
-    """A time as its history gives it: a date, or seconds counted from zero."""
-    return format_time(at) if at >= FIRST_DATE else f"{at:.0f} s"
-
-
 def _window(
     history: History | None,
     workload: Sequence[Transfer] | None,
@@ -115,10 +110,6 @@ def _window(
         last = max(last_row, first_row + max(map(end_of, workload)))
     else:
         last = last_row if last_row > first_row else first_row + DEFAULT_DURATION_S
-    if start is not None and end is not None and start >= end:
-        raise InputError(
-            f"--to {format_moment(end)} must be later than --from {format_moment(start)}"
-        )
     opens, closes = first_row if start is None else start, last if end is None else end
     if opens >= last or closes <= first_row:
         raise InputError(

@@ -16,7 +16,7 @@ from stormroute.model.units import format_count
 from stormroute.replay.recorded_flows import infer_flows
 from stormroute.replay.results import Series
 from stormroute.replay.scenario import Scenario
-from stormroute.replay.sources import Reread, Setup, Window, check_order, default_workload
+from stormroute.replay.sources import Reread, Setup, Window, default_workload
 from stormroute.reporting.text import format_moment
 from stormroute.storage.folder import DataFolder
 from stormroute.storage.link_rows import Rows, merged
@@ -47,7 +47,6 @@ def from_records(
     window: Window,
 ) -> Setup:
     """From a log and series that are open already, and that errors call `source`."""
-    check_order(window)
     start, end = window
     logged_from = next((event.at for _, event in folder.log.read()), math.inf)
     if start is None and logged_from < (math.inf if end is None else end):

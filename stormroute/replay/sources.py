@@ -86,17 +86,8 @@ def default_workload(
     )
 
 
-def check_order(window: Window) -> None:
-    start, end = window
-    if start is not None and end is not None and start >= end:
-        raise InputError(
-            f"--to {format_moment(end)} must be later than --from {format_moment(start)}"
-        )
-
-
 def _in_seconds(window: Window, first: float, last: float, open_ended: bool) -> tuple[float, float]:
     """The window in seconds from `first`. If `open_ended`, it may lie past the `last` moment."""
-    check_order(window)
     start, end = window
     too_late = start is not None and start >= last and not open_ended
     if too_late or (end is not None and end <= first):

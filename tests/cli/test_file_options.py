@@ -3,7 +3,9 @@ import typer
 from typer.testing import CliRunner
 
 from stormroute.cli import file_options
+from stormroute.cli.file_options import window_of
 from stormroute.ingest.history import HistoryOptions
+from stormroute.model.errors import InputError
 
 
 def invoke(arguments):
@@ -36,3 +38,9 @@ def test_each_flag_reaches_its_option():
 )
 def test_a_wrong_value_is_refused(flags, message):
     assert message in str(invoke(flags))
+
+
+def test_a_window_is_read_in_the_historys_zone_and_must_run_forwards():
+    assert window_of("1970-01-02 01:00", None, "Europe/Rome") == (86400, None)
+    with pytest.raises(InputError, match="must be later than --from 2022-08-18T16:15Z"):
+        window_of("2022-08-18T16:15Z", "2022-08-18T16:15Z")

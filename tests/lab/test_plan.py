@@ -81,7 +81,6 @@ def test_a_switch_that_is_an_end_gets_a_host_on_a_free_port():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"start": NOON + 60, "end": NOON + 60}, "must be later than --from"),
         ({"start": NOON + 600}, "runs from 2024-05-01T12:00:00Z to 2024-05-01T12:10:00Z"),
         ({"end": NOON - 60}, "give --from and --to within it"),
         ({"start": NOON + 60, "workload": [transfer(duration_s=5)]}, "no flow of the workload"),

@@ -12,10 +12,11 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from stormroute.lab.plan import Plan, format_moment
+from stormroute.lab.plan import Plan
 from stormroute.lab.player import Progress
 from stormroute.lab.runner import LabResult
 from stormroute.model.units import format_count, format_duration, format_rate
+from stormroute.reporting.text import format_moment
 
 FADES_SHOWN = 3
 
