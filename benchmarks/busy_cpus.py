@@ -2,7 +2,8 @@
 
 A process spins on every core, at the service's priority. No radio can be read. Each of five links
 of 20 Mbit/s carries one flow, or none. Only the first has probe ports at both ends. At the end
-every link with traffic really fades, to show that the estimate was awake.
+every link with traffic really fades, to show that the estimate was awake. An argument
+gives another length, in seconds.
 """
 
 import os
@@ -18,7 +19,7 @@ from stormroute.lab.fabric import Fabric
 from stormroute.lab.service import Service
 from stormroute.model.events import CapacityChanged, QueueWatched
 
-SECONDS = 600
+SECONDS = int(sys.argv[1]) if sys.argv[1:] else 600
 CLEAR_BPS, FADED_BPS = 20 * MBPS, 2 * MBPS
 TRAFFIC = {
     "ab": ("--congestion", "cubic"),

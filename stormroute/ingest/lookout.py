@@ -19,22 +19,13 @@ from stormroute.ingest.probe_timing import Floors, Timing
 from stormroute.ingest.probe_trips import Switches, Trips
 from stormroute.ingest.stalls import Stolen
 from stormroute.model.events import LinkSample, Observation, QueueWatched, TrainTimed
-from stormroute.model.queueing import (
-    FULL_FRAME_BITS,
-    IDLE_BPS,
-    LONG_QUEUE_S,
-    is_queue,
-    is_steep,
-    unstalled,
-)
+from stormroute.model.queueing import FULL_FRAME_BITS, IDLE_BPS, LOOK_PARTS, verdict
 from stormroute.model.topology import Hop
 
 BEAT_S = 0.2
 # A large site beats more slowly, to spare the service and the switches.
 _MOST_BEATS_PER_S = 100
 _BUSY_BPS = 1_000_000
-# A look lasts this many beats, or one fewer if the link has fallen below `_DEEP` of its estimate.
-_PARTS, _DEEP = 3, 0.4
 # Evidence from longer ago than this many beats is not part of the same look.
 _STALE_BEATS = 10
 _TRAIN_PATIENCE_S = 1.5
@@ -68,8 +59,8 @@ class Lookout:
         self._busy = self._testing = self._crossing = self._suspicious = False
         self._wake = asyncio.Event()
         # Each entry starts with its time.
-        self._waits: deque[tuple[float, float]] = deque(maxlen=_PARTS + 1)
-        self._counts: deque[tuple[float, int, Stolen]] = deque(maxlen=_PARTS + 1)
+        self._waits: deque[tuple[float, float]] = deque(maxlen=LOOK_PARTS + 1)
+        self._counts: deque[tuple[float, int, Stolen]] = deque(maxlen=LOOK_PARTS + 1)
 
     def on_sample(self, sample: LinkSample) -> None:
         self._busy = sample.throughput_bps >= _BUSY_BPS
@@ -152,22 +143,14 @@ class Lookout:
             self._counts.append((asked_at + took_s / 2, total, Stolen.read()))
 
     def _report(self) -> None:
-        if look := self._look(_PARTS) or self._glance():
+        if look := self._look(LOOK_PARTS) or self._look(LOOK_PARTS - 1):
             self._waits.clear()
             self._found_bps = deque([median_low(look.rates_bps)], maxlen=2)
             self._budget()
             self._post.publish(look)
 
-    def _glance(self) -> QueueWatched | None:
-        """A look that is a beat shorter, and enough for a deep fade with a long queue."""
-        look = self._look(_PARTS - 1)
-        if look is None or min(look.rates_bps) < IDLE_BPS:
-            return None
-        deep = unstalled(max(look.rates_bps), look.stalled) < _DEEP * self._believed_bps
-        return look if deep and self._waits[-1][1] >= LONG_QUEUE_S else None
-
     def _look(self, parts: int) -> QueueWatched | None:
-        """The last beats, if they show a fade."""
+        """The last beats, if they show anything."""
         waits, counts = list(self._waits)[-parts - 1 :], list(self._counts)[-parts - 1 :]
         if min(len(waits), len(counts)) <= parts:
             return None
@@ -179,12 +162,13 @@ class Lookout:
             for (then, before, _), (at, total, _) in pairwise(counts)
         )
         stalled = counts[-1][2].share_since(counts[0][2])
-        queued = is_queue(min(wait_s for _, wait_s in waits), max(rates)) or not min(rates)
-        if not (queued and is_steep(rates, stalled, self._believed_bps)):
-            return None
         waits_s = tuple(None if wait_s == inf else round(wait_s, 4) for _, wait_s in waits)
         seconds = round(now - counts[0][0], 3)
-        return QueueWatched(post.now(), hop.link.name, hop.origin, seconds, rates, waits_s, stalled)
+        look = QueueWatched(post.now(), hop.link.name, hop.origin, seconds, rates, waits_s, stalled)
+        # A count that stands still means a dead link if no probe came, or else slow counters.
+        still = parts == LOOK_PARTS and max(rates) < IDLE_BPS
+        telling = set(waits_s) == {None} or (None not in waits_s and not min(rates))
+        return look if (still and telling) or verdict(look, self._believed_bps) else None
 
     async def _send_train(self, frames: int, by_data: bool, idle_s: float) -> None:
         hop, post = self._hop, self._post

@@ -25,7 +25,7 @@ async def poll_switches(
         async for _ in every(interval_s, offset_s):
             if counters := await read_counters(switch):
                 at, before, stolen = now(), stolen, Stolen.read()
-                publish(SwitchPolled(at, switch, *counters, stolen.share_since(before)))
+                publish(SwitchPolled(at, switch, *counters, stolen.worst_share_since(before)))
 
     async with asyncio.TaskGroup() as tasks:
         for index, switch in enumerate(network.switches):

@@ -97,7 +97,7 @@ class SwitchPolled(Observation, frozen=True):
     switch: str
     port_bytes: dict[int, int]
     flow_bytes: dict[str, int]
-    # The share of the time since its last poll that a hypervisor took from the agent's machine.
+    # The share of the time since its last poll for which the agent's machine may have stood still.
     stalled: float = 0.0
 
 
@@ -140,7 +140,7 @@ class QueueWatched(Observation, frozen=True):
     rates_bps: tuple[int, ...]
     # How much longer each probe took than on the idle link. None if it was not waited for.
     waits_s: tuple[float | None, ...]
-    # As in `SwitchPolled`.
+    # The share of that time that a hypervisor took from the agent's machine.
     stalled: float = 0.0
 
 

@@ -1,6 +1,9 @@
 """What counts as a queue and as a fade. Those who probe and those who judge must agree on it."""
 
-from collections.abc import Sequence
+from math import inf
+from typing import Literal
+
+from stormroute.model.events import QueueWatched
 
 FULL_FRAME_BITS = 1514 * 8
 # Below this a port hears only its own radio's chatter, and no queue can be our traffic's.
@@ -8,11 +11,13 @@ IDLE_BPS = 20_000
 # A shorter wait is within the jitter of a radio's scheduling, or of a busy controller.
 SHORTEST_QUEUE_S = 0.005
 # A busy CPU delays some probes this long, but hardly several in a row and none of their echoes.
-LONG_QUEUE_S = 0.05
+_LONG_QUEUE_S = 0.05
 # A look of under a second can show a fade only to below this share of the estimate.
 STEEP = 0.75
-# Rates further apart are from before and after a change. A part may also hold one frame more.
-_SPREAD, _ONE_FRAME_BPS = 1.5, 60_000
+# A look has this many parts, or one fewer if the link is below `_DEEP` of its estimate.
+LOOK_PARTS, _DEEP = 3, 0.3
+# How far apart the parts' rates may be. A part may also hold one frame more than another.
+_EVEN, _RAGGED, _ONE_FRAME_BPS = 1.05, 1.5, 60_000
 
 
 def is_queue(wait_s: float, rate_bps: float) -> bool:
@@ -20,10 +25,24 @@ def is_queue(wait_s: float, rate_bps: float) -> bool:
     return wait_s >= SHORTEST_QUEUE_S and wait_s * rate_bps >= 2 * FULL_FRAME_BITS
 
 
-def is_steep(rates_bps: Sequence[int], stalled: float, believed_bps: float) -> bool:
-    """Whether the parts of a look agree with each other, and all lie far below the estimate."""
-    steady = max(rates_bps) <= _SPREAD * min(rates_bps) + _ONE_FRAME_BPS
-    return steady and unstalled(max(rates_bps), stalled) < STEEP * believed_bps
+def verdict(look: QueueWatched, believed_bps: int) -> Literal["certain", "likely"] | None:
+    """How surely a look shows a fade.
+
+    A software switch that is starved of CPU also queues and slows down, but raggedly. A faded link
+    keeps an even pace, or else a queue that is always long.
+    """
+    slowest, fastest = min(look.rates_bps), max(look.rates_bps)
+    waits = [inf if wait_s is None else wait_s for wait_s in look.waits_s]
+    most_bps = unstalled(fastest, look.stalled)
+    if slowest < IDLE_BPS or most_bps >= STEEP * believed_bps or not is_queue(min(waits), fastest):
+        return None
+    deep, brief = most_bps < _DEEP * believed_bps, len(look.rates_bps) < LOOK_PARTS
+    if fastest <= _EVEN * slowest + _ONE_FRAME_BPS:
+        if min(waits[-2:]) >= _LONG_QUEUE_S and (deep or not brief):
+            return "certain"
+        return None if brief else "likely"
+    ragged = fastest <= _RAGGED * slowest and not brief
+    return "certain" if ragged and deep and min(waits) >= _LONG_QUEUE_S else None
 
 
 def unstalled(rate_bps: int, stalled: float) -> float:

@@ -128,7 +128,7 @@ class Fusion(Struct):
     def on_look(self, look: QueueWatched) -> None:
         now, rates = look.at, look.rates_bps
         waits = [wait_s for wait_s in look.waits_s if wait_s is not None]
-        if not rates or now - look.seconds < self.jumped_at:
+        if not (rates and look.waits_s) or now - look.seconds < self.jumped_at:
             return
         if min(rates):
             self.slow_counters = False
@@ -139,8 +139,10 @@ class Fusion(Struct):
             if not waits and not self.slow_counters:
                 self.dead_at, self.probes_since_death = now, 0
                 self._conclude(now)
-        elif min(rates) and queueing.is_steep(rates, look.stalled, self.offered_bps):
-            self._on_slow_queue(now, median_low(rates), min(waits, default=queueing.LONG_QUEUE_S))
+        elif (verdict := queueing.verdict(look, self.offered_bps)) == "certain":
+            self._measure(now, median_low(rates), "delay")
+        elif verdict == "likely":
+            self._on_likely_fade(now, median_low(rates))
 
     def on_probe(self, now: float, arrived: bool) -> None:
         """Needed only while the link is taken for dead."""
@@ -172,14 +174,13 @@ class Fusion(Struct):
                 self.measured = Measurement(believed, "train", now, believed)
                 self._conclude(now)
 
-    def _on_slow_queue(self, now: float, rate_bps: int, wait_s: float) -> None:
-        """A busy CPU can fake a short queue, but not that and a fall in throughput together."""
-        if not queueing.is_queue(wait_s, rate_bps):
+    def _on_likely_fade(self, now: float, rate_bps: int) -> None:
+        """A busy CPU can put a short queue before a steady stream, but then its rate stays."""
+        if rate_bps >= queueing.STEEP * max(self.carried_bps):
             return
-        fell = rate_bps < queueing.STEEP * max(self.carried_bps)
         again = self.suspected_at is not None and now - self.suspected_at < _SECOND_LOOK_S
         self.suspected_at = now
-        if fell or again or wait_s >= queueing.LONG_QUEUE_S:
+        if again:
             self._measure(now, rate_bps, "delay")
 
     def _measure(self, now: float, bps: int, source: Source) -> None:

@@ -34,7 +34,7 @@ def test_a_fade_under_traffic_is_found_in_about_a_second(link, mbps, queue_frame
     faded_at = fade(link, mbps)
     link.wait(10)
     [(at, estimate)] = link.estimates()
-    assert at - faded_at < (0.75 if mbps < 12 and queue_frames == 100 else 1.3)
+    assert at - faded_at < (1.0 if queue_frames == 100 else 1.8)
     assert estimate == pytest.approx(mbps, rel=0.05)
 
 
@@ -127,4 +127,5 @@ def test_stolen_time_is_that_of_the_processor_that_lost_most(tmp_path):
 
     before = read(100, 100)._replace(at=0)
     assert read(120, 160)._replace(at=2).share_since(before) == 0.3
-    assert Stolen.read(tmp_path / "missing").share_since(before) == 0
+    assert read(100, 100)._replace(at=2).worst_share_since(before) > 0.5, "it was never idle"
+    assert Stolen.read(tmp_path / "missing").worst_share_since(before) == 0

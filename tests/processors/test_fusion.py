@@ -180,8 +180,28 @@ def test_a_look_from_before_a_recovery_does_not_undo_it(site):
     assert believed(site) == [4, 30]
 
 
-def test_a_short_queue_at_an_unchanged_rate_needs_a_second_look(site):
-    site.throughput[AB] = 5
+@pytest.mark.parametrize(
+    ("kbps", "waits_ms"),
+    [
+        ((5238, 5134, 5229), (5, 10, 11, 5)),
+        ((5109, 5066, 5091), (45, 19, 8, 80)),
+        ((3179, 3641), (40, 83, 151)),
+        ((7297, 8867, 6601), (15, 147, 110, None)),
+        ((8705, 7762, 7283), (44, 37, 22, 26)),
+    ],
+)
+def test_looks_recorded_on_a_machine_starved_of_cpu_are_no_fade(site, kbps, waits_ms):
+    site.throughput[AB] = 5.2
+    site.wait(10)
+    rates, waits = tuple(1000 * k for k in kbps), tuple(ms and ms / 1000 for ms in waits_ms)
+    for _ in range(3):
+        site.see(events.QueueWatched, *AB, 0.6, rates, waits)
+        site.wait(1)
+    assert believed(site) == []
+
+
+def test_a_short_queue_needs_a_fall_in_throughput_and_a_second_look(site):
+    site.throughput[AB] = 20
     site.wait(10)
     look(site, 5, wait_s=0.01)
     assert believed(site) == []
