@@ -60,13 +60,16 @@ class CablingCheck:
         self._beacons = Beacons()
         self._far_end: dict[Port, Port] = {}
         self._blocked_until: dict[Port, float] = {}
+        self._found_to: dict[Port, Port] = {}
 
     async def run(self, network: Network) -> None:
         """Runs until cancelled. It may then be run again, for another file."""
         self._far_end = {}
         for link in network.links.values():
             self._far_end.update((link.ends, link.ends[::-1]))
-        self._blocked_until = dict.fromkeys(self._blocked_until, 0.0)
+        for port, other in self._found_to.items():
+            if self._far_end.get(port) == other:
+                self._blocked_until[port] = 0.0
         known: set[Port] = set()
         round_at = 0.0
         # New ports are tried at once, and the others once a round.
@@ -79,7 +82,7 @@ class CablingCheck:
                 self._switches.send_frame(port, self._beacons.frame_for(port))
             known = live
             for port in [port for port, until in self._blocked_until.items() if until <= now]:
-                del self._blocked_until[port]
+                del self._blocked_until[port], self._found_to[port]
                 log.info("port %s is no longer blocked", port)
                 self._switches.block(port, False)
 
@@ -100,6 +103,7 @@ class CablingCheck:
                     "joins " + " and ".join(expected) if expected else "has no such link",
                 ),
             )
-        for port in (origin, at):
+        for port, other in ((origin, at), (at, origin)):
+            self._found_to[port] = other
             self._blocked_until[port] = time.monotonic() + _BLOCK_S
             self._switches.block(port, True)

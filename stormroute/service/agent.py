@@ -37,11 +37,18 @@ class Agent(Reloadable):
         listeners = Listeners(publish, self._on_host_frame, self._on_own_frame)
         self._controller = Controller(intent, now, listeners)
         self._cabling = CablingCheck(self._controller)
+        self._discovery = Discovery(file.network)
         self._prober = Prober(file.network, self._controller, now, publish)
 
     def apply(self, event: Event) -> None:
         self._controller.apply(event)
         self._prober.apply(event)
+
+    def reload(self, file: NetworkFile) -> None:
+        super().reload(file)
+        self._discovery = Discovery(file.network)
+        # After a `Configured` event the processors wait to hear from every switch, as at a start.
+        self._controller.report_switches()
 
     async def run(self, generation: int | None = None) -> None:
         """Runs until cancelled, and leaves the switches' rules as they are.
@@ -64,7 +71,6 @@ class Agent(Reloadable):
 
     def _jobs(self) -> Iterator[Job]:
         network = self._file.network
-        self._discovery = Discovery(network)
         self._prober = Prober(network, self._controller, self._now, self._publish)
         yield from super()._jobs()
         yield poll_switches(network, self._controller.counters, self._now, self._publish)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 
 from stormroute.ingest.network_file import NetworkFile
+from stormroute.ingest.radio_profiles import load_profiles
 from stormroute.model.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -13,6 +14,8 @@ def read_again(load: Callable[[], NetworkFile], present: NetworkFile) -> Network
     """The new file, or None if it is refused and the present one stays."""
     try:
         file = load()
+        # The radios' poller is about to read these again, and could not refuse them.
+        load_profiles()
         if file.network.site != present.network.site:
             raise InputError(
                 f"the site was {present.network.site}, and its stored data is under that name; "

@@ -52,7 +52,11 @@ class Surroundings:
 
 
 class Connection:
-    def __init__(self, name: str, session: Session, around: Surroundings) -> None:
+    """`blocked` is the switch's set of blocked ports, which outlasts any one connection."""
+
+    def __init__(
+        self, name: str, session: Session, around: Surroundings, blocked: set[int]
+    ) -> None:
         self.name = name
         self.session = session
         self.ports: dict[int, bool] = {}
@@ -62,7 +66,8 @@ class Connection:
         self._around = around
         self._reconciler = around.reconciler
         self._publish = around.listeners.publish
-        self._blocked: set[int] = set()
+        self._blocked = blocked
+        self._reporting = False
         self._audit_at = 0.0
         self._frames = Allowance(_FRAMES_PER_SECOND, _FRAME_BURST)
         self._pause: asyncio.TimerHandle | None = None
@@ -76,10 +81,10 @@ class Connection:
         self.session.on_message = self._on_message
         try:
             log.info("switch %s connected from %s", self.name, self.session.peer_host)
-            up = tuple(port for port, is_up in self.ports.items() if is_up)
             self._reconciler.set_discovering(self.name, True)
-            self._reconciler.on_ports(self.name, self.ports, ())
-            self._publish(events.SwitchConnected(self._around.now(), self.name, up))
+            self._reconciler.on_ports(self.name, self.ports, self._blocked)
+            self._reporting = True
+            self.report()
             while True:
                 self._around.replan()
                 await self._take_turn()
@@ -89,11 +94,18 @@ class Connection:
             self._reconciler.on_disconnected(self.name)
             self._publish(events.SwitchDisconnected(self._around.now(), self.name))
 
+    def report(self) -> None:
+        """Says that the switch is here, and which of its ports work, once it has been read."""
+        if self._reporting:
+            up = tuple(filter(self._usable, self.ports))
+            self._publish(events.SwitchConnected(self._around.now(), self.name, up))
+
     def block(self, port: int, blocked: bool) -> None:
         """A blocked port drops what it receives, and counts as down."""
         was_usable = self._usable(port)
         (self._blocked.add if blocked else self._blocked.discard)(port)
-        self._port_changed(port, was_usable)
+        if self._reporting:
+            self._port_changed(port, was_usable)
 
     async def _take_turn(self) -> None:
         batch = None

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -31,6 +32,7 @@ class Controller:
         self._around = Surroundings(self._reconciler, listeners, now, self._warn, self._work.set)
         self._connections: dict[str, Connection] = {}
         self._announced: set[str] = set()
+        self._blocked: dict[str, set[int]] = defaultdict(set)
         self._generation: int | None = None
 
     def apply(self, event: Event) -> None:
@@ -56,6 +58,10 @@ class Controller:
                     await self._work.wait()
         raise DeposedError
 
+    def report_switches(self) -> None:
+        for connection in self._connections.values():
+            connection.report()
+
     def is_forwarding(self, switch: str) -> bool:
         return self._reconciler.is_forwarding(switch)
 
@@ -65,8 +71,11 @@ class Controller:
         return [port for port, up in ports.items() if up]
 
     def block(self, at: Port, blocked: bool) -> None:
-        if at.switch in self._announced:
-            self._connections[at.switch].block(at.number, blocked)
+        if connection := self._connections.get(at.switch):
+            connection.block(at.number, blocked)
+        else:
+            ports = self._blocked[at.switch]
+            (ports.add if blocked else ports.discard)(at.number)
 
     def send_frame(self, at: Port, frame: bytes) -> None:
         if connection := self._connections.get(at.switch):
@@ -125,7 +134,8 @@ class Controller:
                 self._warn(
                     f"switch {name} has no controller roles, so it cannot fence a stale agent"
                 )
-        connection = self._connections[name] = Connection(name, session, self._around)
+        connection = Connection(name, session, self._around, self._blocked[name])
+        self._connections[name] = connection
         try:
             await connection.run()
         finally:

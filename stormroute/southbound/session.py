@@ -60,6 +60,7 @@ class Session:
         self._requests: dict[int, _Request] = {}
         self._unconfirmed: dict[int, str | None] = {}
         self._ended: SessionError | None = None
+        self._claimed = False
 
     def close(self, why: str = "was disconnected") -> None:
         self._ended = self._ended or SessionError(why)
@@ -92,6 +93,9 @@ class Session:
         try:
             while True:
                 version, kind, xid, body = await self._receive()
+                # What is still buffered may come from a switch that has left the network file.
+                if self._ended:
+                    raise self._ended
                 if kind == ofp.OFPT_ERROR and body[:2] == bytes(2):
                     raise SessionError("does not speak OpenFlow 1.3; enable that version on it")
                 if version != ofp.OFP_VERSION:
@@ -112,6 +116,7 @@ class Session:
 
     async def claim_master(self, generation: int) -> None:
         """Raises `RefusedError` if the switch has no roles."""
+        self._claimed = True
         await self._request(encode.claim_master(generation), ofp.OFPT_ROLE_REPLY)
 
     async def ports(self) -> dict[int, bool]:
@@ -206,7 +211,7 @@ class Session:
             self.on_message(kind, body)
         elif kind > ofp.OFPT_METER_MOD:
             raise decode.MalformedError(f"unknown type {kind}")
-        elif kind == ofp.OFPT_ERROR and body[:4] in _DEPOSED:
+        elif kind == ofp.OFPT_ERROR and self._claimed and body[:4] in _DEPOSED:
             raise DeposedError
         elif kind == ofp.OFPT_ERROR and xid in self._unconfirmed:
             # It counts as rejected even if the error turns out to be unreadable.

@@ -72,6 +72,14 @@ def test_each_fault_gets_one_line_and_stops_nothing_else(service):
     assert len(service.warnings()) == 6
 
 
+def test_an_error_about_roles_means_nothing_to_a_service_that_claimed_none(service):
+    stale_role, is_slave = struct.pack("!HH", 11, 0), struct.pack("!HH", 1, 10)
+    for error in (stale_role, is_slave):
+        service.switches[0].send(wire.message(wire.ERROR, error))
+    assert not service.switches[0].closed.wait(0.7)
+    assert still_works(service)
+
+
 def test_a_second_switch_with_the_same_dpid_is_turned_away(service):
     with closing(WireSwitch(service.port, 2)) as twin:
         assert twin.closed.wait(10)
