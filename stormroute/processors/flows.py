@@ -91,7 +91,8 @@ class FlowStore:
                 )
             )
 
-        return self._end(now, displaced, f"host {mac} {'moved' if switch else 'left'}")
+        ended = self._end(now, displaced, f"host {mac} {'moved' if switch else 'left'}")
+        return ended + self._let_go(now, mac, switch) if switch else ended
 
     def end_outdated(self, now: float, before: Network) -> list[State]:
         """Ends the flows whose switches or standing demand the network file no longer has."""
@@ -103,6 +104,18 @@ class FlowStore:
             )
 
         return self._end(now, outdated, "the network file changed")
+
+    def _let_go(self, now: float, mac: str, switch: str) -> list[State]:
+        """A reserved path keeps its room, but must not carry packets away from their receiver."""
+        changes: list[State] = []
+        for entering in self.records.values():
+            for record in entering.values():
+                flow = record.flow
+                to_host = flow.reserved and flow.packets and flow.packets.destination_mac == mac
+                if to_host and flow.destination != switch:
+                    record.flow = _unseen(flow)
+                    changes.append(events.FlowRecognised(now, record.flow))
+        return changes
 
     def _end(self, now: float, over: Callable[[Flow], bool], cause: str) -> list[State]:
         ended: list[State] = []

@@ -65,7 +65,7 @@ class Processors:
                 up = dict.fromkeys(event.ports_up, True)
                 ports = self._links.on_ports(now, event.switch, up, False)
                 return ports + self._switches.on_connected(now, event.switch)
-            case events.SwitchDisconnected():
+            case events.SwitchDisconnected() if event.switch in self._network.switches:
                 self._switches.on_disconnected(now, event.switch)
             case events.HistoryRead():
                 return [events.HistoryKnown(now, event.records)]

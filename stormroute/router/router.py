@@ -130,7 +130,9 @@ class Router:
     def _on_adopted(self, event: events.NetworkAdopted) -> list[Decision]:
         before = self.view
         same_policy = not event.fresh and event.policy == self._policy_name
-        if same_policy and event.network == before.network:
+        # The links' order breaks ties, and mappings are equal in any order.
+        same_order = list(event.network.links) == list(before.network.links)
+        if same_policy and same_order and event.network == before.network:
             return []
         self._load(
             RouterMemory(
@@ -219,7 +221,8 @@ class Router:
     def _on_flow_recognised(self, event: events.FlowRecognised) -> list[Decision]:
         state = self.view.flows[event.flow.id]
         state.flow = event.flow
-        return [announce(self.view, state, Reason("new-flow", "its first packets were seen"))]
+        text = "its first packets were seen" if event.flow.packets else "its receiver has moved"
+        return [announce(self.view, state, Reason("new-flow", text))]
 
     def _on_ordered(self, order: events.DrainSet | events.PinSet) -> list[Decision]:
         self._orders.apply(order)

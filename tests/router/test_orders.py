@@ -60,3 +60,14 @@ def test_a_declared_demand_keeps_its_room_until_it_is_withdrawn():
     site.see(events.DemandWithdrawn, "camera")
     assert [event.flow for event in site.of(events.RouteReleased)] == ["camera"]
     assert site.see(events.FlowSeen, seen) == []
+
+
+def test_a_declared_demand_lets_go_of_packets_whose_receiver_has_moved():
+    site = Observer(triangle())
+    site.see(events.DemandDeclared, CAMERA)
+    seen = replace(CAMERA, packets=Packets("one", "two", PAIR, "camera"))
+    site.see(events.FlowSeen, seen)
+    assert site.see(events.HostGone, "two") == site.see(events.HostSeen, "two", "b", 2) == []
+    _, route = site.see(events.HostSeen, "two", "c", 1)
+    assert (route.flow, route.paths[0].links) == (CAMERA, ("ab",))
+    assert site.see(events.FlowSeen, seen)[-1].flow == seen

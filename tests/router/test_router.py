@@ -1,6 +1,7 @@
 import networkx as nx
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from stormroute.core import Core
 from stormroute.model import events
@@ -100,3 +101,20 @@ def test_the_k_shortest_paths_are_the_shortest_that_are_alive(network, data):
     every = [tuple(key for *_, key in path) for path in nx.all_simple_edge_paths(graph, "a", "b")]
     assert len(set(found)) == len(found) and set(found) <= set(every)
     assert list(map(len, found)) == sorted(map(len, every))[:5]
+
+
+def test_a_switch_that_has_left_the_file_is_not_missed():
+    site = Observer(triangle())
+    site.see(events.Configured, build_network(["ab"]), "renet-s")
+    site.see(events.SwitchDisconnected, "c")
+    site.wait(15)
+    assert site.of(events.SwitchStatus, switch="c") == []
+
+
+def test_links_put_in_another_order_break_ties_as_the_switches_do():
+    site = Observer(build_network(["ab", "bc", "ad", "dc"]))
+    site.start("f", "ac", 0.1, declared=False)
+    reordered = replace(site.network, links=dict(reversed(site.network.links.items())))
+    site.see(events.Configured, reordered, "renet-s")
+    view = site.core.router.view
+    assert view.topology.names(view.flows["f"].hops) == ("ad", "dc")
