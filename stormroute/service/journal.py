@@ -9,7 +9,7 @@ from msgspec import Raw, Struct
 
 from stormroute.core import Core
 from stormroute.model.errors import StorageError
-from stormroute.model.events import Event, Observation, Resumed
+from stormroute.model.events import Event, Observation, Resumed, Tick
 from stormroute.model.orders import Orders
 from stormroute.southbound.intent import Intent
 from stormroute.storage.log import EventLog, Snapshot
@@ -72,15 +72,18 @@ class Journal:
 
         The caller must apply them to `intent` before it records another.
         """
-        if self._gap:
+        # A gap ends with a snapshot, which is too dear to make for every observation.
+        logged = not self._gap or isinstance(observation, Tick)
+        if self._gap and logged:
             self._backlog = [Resumed(observation.at, self._save().decode())]
         events = [observation, *self.core.handle(observation)]
         self.orders.apply(observation)
         self.last_at = observation.at
-        self._backlog += events
-        with self._tolerating("event log"):
-            self._position = self._log.append(self._backlog)
-            self._backlog, self._gap = [], False
+        if logged:
+            self._backlog += events
+            with self._tolerating("event log"):
+                self._write_backlog()
+                self._gap = False
         self._gap = self._gap or len(self._backlog) > _LARGEST_BACKLOG
         if points := points_of(events):
             with self._tolerating("series"):
@@ -99,6 +102,16 @@ class Journal:
             done = self._log.prune(self.last_at - settings.log_retention, settings.log_size)
             return done and self.series.prune(self.last_at, settings)
         return True
+
+    def _write_backlog(self) -> None:
+        """In growing parts, so that a refusal costs little. Each ends before an observation."""
+        backlog, end = self._backlog, 1
+        while backlog:
+            while end < len(backlog) and not isinstance(backlog[end], Observation):
+                end += 1
+            self._position = self._log.append(backlog[:end])
+            del backlog[:end]
+            end *= 2
 
     def _save(self) -> bytes:
         return save(self.core, self.intent, self.orders)

@@ -112,3 +112,23 @@ def test_routing_goes_on_while_the_disk_is_full(folder, storm, monkeypatch, back
     assert (logged(folder) == storm.log) == (backlog > 40)
     assert verify(folder.log).difference is None
     assert Journal(folder.log, folder.series).intent == journal.intent
+
+
+@pytest.mark.parametrize("backlog", [10_000, 40], ids=["brief", "past the backlog"])
+def test_a_full_disk_does_not_make_each_observation_dearer(folder, storm, monkeypatch, backlog):
+    monkeypatch.setattr(journal_module, "_LARGEST_BACKLOG", backlog)
+    offered = []
+
+    class CountingLog:
+        latest_snapshot, read = folder.log.latest_snapshot, folder.log.read
+
+        def append(self, batch):
+            offered.extend(batch)
+            return folder.log.append(batch)
+
+    journal = Journal(CountingLog(), folder.series)
+    with disk_that_takes_nothing():
+        feed(journal, storm.of(events.Observation))
+    assert len(offered) < 5 * len(storm.log)
+    snapshots = [event for event in offered if isinstance(event, events.Resumed)]
+    assert len(snapshots) <= len(storm.of(events.Tick))
