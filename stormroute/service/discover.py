@@ -24,7 +24,7 @@ class _Survey:
     def __init__(self) -> None:
         self.switches: dict[str, Switch] = {}
         self.over = asyncio.Event()
-        self.surveying: set[asyncio.Task[object]] = set()
+        self.surveying: set[asyncio.Future[None]] = set()
         self._beacons = Beacons()
         self._speeds: dict[Port, int] = {}
         self._heard: dict[Port, set[Port]] = {}
@@ -35,9 +35,15 @@ class _Survey:
         return name
 
     async def survey(self, name: str, session: Session) -> None:
+        done = asyncio.get_running_loop().create_future()
+        self.surveying.add(done)
+        try:
+            await self._survey(name, session)
+        finally:
+            done.set_result(None)
+
+    async def _survey(self, name: str, session: Session) -> None:
         """Borrows one rule's room on the switch, and leaves its other rules alone."""
-        if task := asyncio.current_task():
-            self.surveying.add(task)
         log.info("switch %s connected from %s", name, session.peer_host)
         session.on_message = partial(self._on_message, name)
         if errors := await session.apply(Batch([[AddRule(LLDP_RULE)]], {})):
