@@ -17,14 +17,13 @@ STORM = APENNINES if APENNINES.is_dir() else EXAMPLE
 WORKLOADS = sorted(STORM.glob("workload*.csv"), reverse=True)
 
 
-def storm(workload, trace="storm.csv", origin=None, **window):
-    """With no trace the weather is calm. `origin` is the moment at which the workload starts."""
+def storm(workload, **window):
     network = load_network(STORM / "network.yaml", secrets=False).network
-    transfers = read_workload(workload, network)
-    if trace is None:
-        return Scenario(network, transfers, **window)
-    history = read_history(STORM / trace, network)
-    return Scenario(network, transfers, list(history.readings()), origin or history.start, **window)
+    history, transfers = (
+        read_history(STORM / "storm.csv", network),
+        read_workload(workload, network),
+    )
+    return Scenario(network, transfers, list(history.readings()), history.start, **window)
 
 
 def against_renet(name, scenario, seed=1):

@@ -130,6 +130,18 @@ def test_transfers_that_fill_a_link_are_taken_to_want_more():
     assert sum(route.reroute for route in routes) == 1
 
 
+def test_guesses_at_demand_settle_under_overload():
+    rng = random.Random(3)
+    network = build_network(["ab", "bc", "cd", "de", "ea", "ac", "bd"])
+    flows = [
+        transfer(f"f{n}", rng.sample("abcde", 2), rng.uniform(2, 18), 0, 200, declared=False)
+        for n in range(30)
+    ]
+    satisfaction, routes = play(network, flows)
+    assert min(satisfaction.values()) < 0.9
+    assert 0 < max(route.at for route in routes if route.reroute) < 100
+
+
 def test_a_flow_that_sends_far_more_than_it_declared_is_counted_as_it_sends():
     observer = observe(triangle())
     observer.start("honest", "ab", 15)

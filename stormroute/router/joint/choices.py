@@ -19,7 +19,8 @@ def choices(plan: Plan, meters: Mapping[int, int | None]) -> list[Choice]:
     table, made = plan.table, []
     if not (plan.reasons or meters):
         return []
-    scales = plan.capacity.tolist(), table.asked.tolist(), table.count.tolist()
+    # Indexed one at a time, a memoryview is much faster than numpy.
+    scales = plan.capacity.data, table.asked.data, table.count.data
     for row in sorted(plan.reasons.keys() | meters.keys()):
         state, path = table.states[row], table.paths[row]
         limit = _steadied(meters.get(row, state.limit_bps), state.limit_bps)
@@ -64,7 +65,7 @@ def _legs(plan: Plan, row: int) -> tuple[tuple[Leg, ...], list[str]]:
 
 
 def _expected(
-    plan: Plan, row: int, path: Hops, capacity: list[float], asked: list[float], count: list[float]
+    plan: Plan, row: int, path: Hops, capacity: memoryview, asked: memoryview, count: memoryview
 ) -> int:
     """What the flow can count on along a path: the room that is left, or its fair share."""
     if not plan.usable(path):

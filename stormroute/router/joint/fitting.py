@@ -28,7 +28,7 @@ def relieve(plan: Plan, hop: int) -> None:
 
     if excess() <= 0:
         return
-    rows = table.crossing(np.arange(len(plan.capacity)) == hop)
+    rows = table.over(hop)
     # The largest flows bear a shortage, so a move gains the share of their rate that it frees.
     least_relief = plan.min_gain * (table.wanted[rows] ** 2).sum() / table.asked[hop]
     rows = rows[table.movable[rows] & (table.wanted[rows] >= least_relief)]
@@ -76,12 +76,12 @@ def path_costs(plan: Plan, rows: Indices) -> Floats:
 
 def _cached_with_room(plan: Plan, row: int, costs: Floats) -> Hops | None:
     """Earlier moves may have taken the room since the costs were worked out."""
-    table, capacity = plan.table, plan.capacity
-    present, wanted = table.paths[row], table.wanted[row]
+    table, asked, capacity = plan.table, plan.table.asked.data, plan.capacity.data
+    present, wanted = table.paths[row], float(table.wanted[row])
     for cost, path in sorted(zip(costs.tolist(), table.candidates[row], strict=True)):
         if cost == inf:
             break
-        fits = all(table.asked[h] + wanted * (h not in present) <= capacity[h] for h in path)
+        fits = all(asked[h] + wanted * (h not in present) <= capacity[h] for h in path)
         if fits and plan.allows(row, path):
             return path
     return None

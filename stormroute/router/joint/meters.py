@@ -27,7 +27,7 @@ def needed_meters(plan: Plan) -> dict[int, int]:
     counted = [table.states[row].measured_bps or 0 for row in rows.tolist()]
     paths, wanted = table.present[:, rows], np.maximum(table.wanted[rows], counted)
     due, left = np.zeros(len(rows)), capacity
-    for level in np.unique(priority)[::-1]:
+    for level in sorted(set(priority.tolist()), reverse=True):
         members = priority == level
         due[members] = share(paths[:, members], wanted[members], left)
         left = left - loads(paths[:, members], due[members], len(left))

@@ -16,6 +16,8 @@ from stormroute.router.view import View
 
 # What numpy's calls cost however few flows there are, in steps. A step is about a microsecond.
 OVERHEAD_STEPS = 500
+# An undeclared flow's gain rests on a guess at its demand, so it must be this many times as large.
+_GUESSWORK = 5
 
 
 class Access:
@@ -27,6 +29,7 @@ class Access:
         self.no_start[[hop.id for hops in topology.leaving.values() for hop in hops]] = False
         self.no_transit = self.no_start.copy()
         self.no_transit[[h.id for h in topology.hops if h.origin in topology.unmanaged]] = True
+        self.closed = frozenset(np.flatnonzero(self.no_transit).tolist())
 
 
 class Plan:
@@ -38,7 +41,7 @@ class Plan:
         self.min_gain = view.settings.joint.min_gain
         self.reasons: dict[int, str] = {}
         # The rows that have no working path yet, or are being moved already: a change is free.
-        self.uprooted: set[int] = set()
+        self._uprooted: set[int] = set()
         self._backups: dict[tuple[Hops, Needs], Hops | None] = {}
 
     @cached_property
@@ -50,15 +53,20 @@ class Plan:
 
     def usable(self, path: Hops) -> bool:
         access = self._access
-        return not (access.no_start[path[0]] or any(access.no_transit[hop] for hop in path[1:]))
+        return not access.no_start[path[0]] and access.closed.isdisjoint(path[1:])
 
     def move(self, row: int, path: Hops, why: str) -> None:
         self.table.move(row, path)
         self.reasons[row] = why
         if path == self.table.states[row].hops:
-            self.uprooted.discard(row)
+            self._uprooted.discard(row)
         else:
-            self.uprooted.add(row)
+            self._uprooted.add(row)
+
+    def move_costs(self, rows: Indices) -> Floats:
+        """What a move of each flow must gain."""
+        costs = np.where(self.table.declared[rows], 1, _GUESSWORK) * self.min_gain
+        return np.where([row in self._uprooted for row in rows.tolist()], 0.0, costs)
 
     def options(self, rows: Indices) -> tuple[Indices, Mask, Mask]:
         """The rows' cached paths; which hops a flow is on already; and which paths are barred."""
@@ -120,7 +128,7 @@ class Plan:
     def classes(self, rows: Indices) -> Iterator[Indices]:
         """The rows of each priority, highest first."""
         priorities = self.table.priority[rows]
-        for priority in np.unique(priorities)[::-1]:
+        for priority in sorted(set(priorities.tolist()), reverse=True):
             yield rows[priorities == priority]
 
     def _within_limits(self, row: int, weights: Floats) -> Hops | None:

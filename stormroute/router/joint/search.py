@@ -85,8 +85,7 @@ class _Round:
         worth = prices.worth(options, own, table.wanted[rows][:, None], rates[:, None])
         hops = (options != table.padding).sum(axis=0)
         present = (table.present[:, rows] != table.padding).sum(axis=0)[:, None]
-        rooted = ~np.isin(rows, list(self._plan.uprooted))[:, None]
-        cost = _HOP_COST * (hops - present) + self._plan.min_gain * rooted
+        cost = _HOP_COST * (hops - present) + self._plan.move_costs(rows)[:, None]
         promise = worth - staying[:, None] - cost
         promise[barred | (own.sum(axis=0) == hops)] = -inf
         # Every promising flow's best path, for the batches, and the best of the rest.
@@ -125,7 +124,7 @@ class _Round:
             if path and path != present and path not in table.candidates[row]:
                 hops = np.array(path)
                 cost = _HOP_COST * (len(path) - len(present))
-                cost += plan.min_gain * (row not in plan.uprooted)
+                cost += float(plan.move_costs(rows[n : n + 1])[0])
                 promise = float(prices.worth(hops, own[hops], wanted, rates[n]) - staying[n]) - cost
                 if promise > -_DOUBT:
                     yield Move(promise, cost, row, path)

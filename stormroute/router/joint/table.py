@@ -52,6 +52,9 @@ class FlowTable:
         self._view.note_change(self.states[row])
         self._write(row, path, self.wanted[row])
 
+    def over(self, hop: int) -> Indices:
+        return np.flatnonzero((self.present[:, : len(self.states)] == hop).any(axis=0))
+
     def crossing(self, hops: Mask) -> Indices:
         """The rows whose paths cross any of these hops."""
         return np.flatnonzero(hops[self.present[:, : len(self.states)]].any(axis=0))
@@ -70,6 +73,7 @@ class FlowTable:
         self.candidates: list[list[Hops]] = []
         self.wanted, self.priority = np.zeros(size), np.zeros(size)
         self.movable = np.zeros(size, dtype=np.bool_)
+        self.declared = np.zeros(size, dtype=np.bool_)
         self.limited = np.zeros(size, dtype=np.bool_)
         self.present = np.full((1, size), self.padding, dtype=np.intp)
         count = self._view.settings.joint.paths
@@ -91,7 +95,7 @@ class FlowTable:
         self.options = self._deepened(self.options, depth)
         self.options[:depth, row] = found.matrix.T
         if needs:
-            self.priority[row] = needs.priority
+            self.declared[row], self.priority[row] = True, needs.priority
             self.limited[row] = needs.max_delay_s is not None or needs.max_loss is not None
         return row
 

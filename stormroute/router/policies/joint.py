@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from stormroute.model.events import Measured, Sensing
 from stormroute.model.topology import Hop
-from stormroute.router.joint import demand
 from stormroute.router.joint.choices import choices
+from stormroute.router.joint.demand import Demands
 from stormroute.router.joint.fitting import relieve
 from stormroute.router.joint.meters import needed_meters
 from stormroute.router.joint.placing import mend, place, unfit
@@ -32,8 +32,9 @@ class Joint(Policy):
     class Memory(Struct):
         # The demand of each flow that declared none, or is not sending what it declared.
         demands: dict[str, int] = {}
+        content: dict[str, bool] = {}
         metered: list[str] = []
-        # Whether those two have been read from the view, which can be older than the policy.
+        # Whether those have been read from the view, which can be older than the policy.
         primed: bool = False
         # The events between two ticks share one allowance of steps, so a burst costs no more.
         spent: int = 0
@@ -51,9 +52,8 @@ class Joint(Policy):
         return (place(plan, [state]) or choices(plan, {}))[0]
 
     def on_unplaced(self, states: list[FlowState]) -> Iterable[Choice]:
+        self._estimate(state for state in states if not state.placed)
         for state in states:
-            if not state.placed:
-                self._estimate(state)
             if not self._wants(state):
                 # It may have been silent only because its path was broken.
                 self._set_demand(state, None if state.flow.needs else state.peak_bps)
@@ -80,6 +80,7 @@ class Joint(Policy):
     def on_flow_ended(self, state: FlowState) -> Iterable[Choice]:
         self.memory.unsettled |= self._wants(state) > 0
         self.memory.demands.pop(state.flow.id, None)
+        self.memory.content.pop(state.flow.id, None)
         self._table.sync()
         return ()
 
@@ -89,9 +90,7 @@ class Joint(Policy):
         return self._conclude(plan, review=True)
 
     def on_measured(self, event: Measured) -> Iterable[Choice]:
-        flows = self.view.flows
-        for name in event.flow_bps:
-            self._estimate(flows[name])
+        self._estimate(map(self.view.flows.__getitem__, event.flow_bps))
         return ()
 
     def on_tick(self) -> Iterable[Choice]:
@@ -115,8 +114,7 @@ class Joint(Policy):
         if not memory.primed:
             memory.primed = True
             memory.metered = [name for name, s in view.flows.items() if s.limit_bps is not None]
-            for state in view.flows.values():
-                self._estimate(state)
+            self._estimate(view.flows.values())
         self._table.sync()
         if self._access.topology is not view.topology:
             self._access = Access(view.topology)
@@ -143,11 +141,13 @@ class Joint(Policy):
         wanted: int = self.memory.demands.get(state.flow.id, state.demand_bps or 0)
         return wanted
 
-    def _estimate(self, state: FlowState) -> None:
-        before = self.memory.demands.get(state.flow.id)
-        if (after := demand.estimate(self.view, state, before)) != before:
-            self._set_demand(state, after)
-            self.memory.unsettled = True
+    def _estimate(self, states: Iterable[FlowState]) -> None:
+        demands = Demands(self.view, self.memory.content)
+        for state in states:
+            before = self.memory.demands.get(state.flow.id)
+            if (after := demands.estimate(state, before)) != before:
+                self._set_demand(state, after)
+                self.memory.unsettled = True
 
     def _set_demand(self, state: FlowState, bps: int | None) -> None:
         if bps is None:
