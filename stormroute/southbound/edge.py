@@ -67,9 +67,9 @@ class Edge:
 
     def hold_labels(self) -> None:
         """Keeps the chains that the switch sends into, whether or not we still want it to."""
-        for rule in self.tables.possible_rules():
-            if rule.table != Table.TRANSIT:
-                self.roots.update(self._ways.labels.sent_by(self.name, rule.actions))
+        rules = self.tables.possible_rules()
+        for actions in {rule.actions for rule in rules if rule.table != Table.TRANSIT}:
+            self.roots.update(self._ways.labels.sent_by(self.name, actions))
 
     def _broadcast_rule(self) -> list[Rule]:
         for chains in self._ways.broadcast_choices(self.name):
@@ -87,9 +87,7 @@ class Edge:
                 rules += pipeline.local_host_rules(mac, at, timeout_s)
                 continue
             if at.switch not in ways:
-                ways[at.switch] = self._way(
-                    partial(self._ways.chains.to_switch, self.name, at.switch)
-                )
+                ways[at.switch] = self._held(self._ways.to_switch(self.name, at.switch))
             rule = pipeline.remote_host_rule(mac, ways[at.switch].actions or ())
             rules += [rule] if rule.actions else self._as_it_is(rule)
         return rules
@@ -134,7 +132,9 @@ class Edge:
         return [present] if present and present.cookie == like.cookie else []
 
     def _way(self, compile_actions: Callable[[], Actions | None]) -> Way:
-        way = self._ways.check(self.name, compile_actions)
+        return self._held(self._ways.check(self.name, compile_actions))
+
+    def _held(self, way: Way) -> Way:
         self.roots.update(way.labels)
         self.waiting |= way.waiting
         return way

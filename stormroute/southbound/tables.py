@@ -134,7 +134,8 @@ class Tables:
 
     def _release_unused(self) -> list[Change]:
         """A replaced rule's groups go in the next batch, once the switch has its successor."""
-        used = {item for rule in self.possible_rules() for item in shared_in(rule.actions)}
+        actions = {action for rule in self.possible_rules() for action in rule.actions}
+        used = set(shared_in(actions))
         unused = [item for item in self._ids if item not in used]
         # A switch refuses to delete a group that another still leads to.
         led_to = {inner for item in unused for inner in shared_in([item]) if inner is not item}

@@ -28,8 +28,11 @@ class Ways:
         self.labels = Labels()
         self._tables = tables
         self._ready: set[Label] = set()
+        # Every switch asks for its way to every other whenever a host comes or goes.
+        self._safe: dict[tuple[str, str], Way] = {}
 
     def recompile(self, intent: Intent) -> None:
+        self._safe.clear()
         network, dead = intent.network, intent.dead_links
         plain = {name for name, tables in self._tables.items() if not tables.abilities.groups}
         self.chains = Chains(Topology(network, dead, intent.unmanaged), self.labels, plain)
@@ -44,14 +47,23 @@ class Ways:
 
     def doubt_everything(self) -> None:
         self._ready.clear()
+        self._safe.clear()
 
     def free_all_but(self, roots: Iterable[Label]) -> bool:
         freed = self.labels.free_all_but(roots)
         if freed:
-            self._ready.clear()
+            self.doubt_everything()
             self.chains.forget_labels()
             self._hopeful.forget_labels()
         return freed
+
+    def to_switch(self, source: str, destination: str) -> Way:
+        way = self._safe.get((source, destination))
+        if way is None:
+            way = self.check(source, lambda: self.chains.to_switch(source, destination))
+            if way.actions is not None:
+                self._safe[source, destination] = way
+        return way
 
     def check(self, source: str, compile_actions: Callable[[], Actions | None]) -> Way:
         try:
