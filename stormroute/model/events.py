@@ -306,7 +306,7 @@ class FlowStarted(State, frozen=True):
 
 
 class FlowRecognised(State, frozen=True):
-    """The packets of a declared demand were seen, so a switch can now tell them apart."""
+    """How a switch can tell a declared demand's packets; with no `packets`, it no longer can."""
 
     flow: Flow
 

@@ -52,7 +52,7 @@ def host_ports(network: Network, switch: str, ports: Iterable[int]) -> list[int]
 
 
 def fixed_rules(
-    network: Network, switch: str, edge: Iterable[int], blocked: Collection[int]
+    network: Network, switch: str, edge: Sequence[int], blocked: Collection[int]
 ) -> Iterator[Rule]:
     """The rules that depend only on the network file and the switch's ports."""
     trunks, probe = _trunks(network, switch), network.switches[switch].probe
@@ -60,6 +60,8 @@ def fixed_rules(
         yield Rule(Table.PORTS, 300, match(in_port=port), goto=Table.TRANSIT)
     for port in (*blocked, _OWN_PORT):
         yield Rule(Table.PORTS, 400, match(in_port=port))
+    for port in edge:
+        yield Rule(Table.PORTS, 300, match(in_port=port, eth_src=probing.SOURCE_MAC))
     yield LLDP_RULE
     yield Rule(Table.PORTS, 1, ())
 

@@ -7,7 +7,7 @@ import networkx as nx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stormroute.model import events
+from stormroute.model import events, probing
 from stormroute.model.events import Path, Reason
 from stormroute.model.flows import Demand, Flow, Needs, Packets, Selector
 from stormroute.model.network import Port
@@ -305,6 +305,19 @@ def test_a_host_cannot_choose_a_label_and_keeps_its_own_tag():
     labels = [r for r in site.fabric.switches["a"].rules.values() if r.table == Table.TRANSIT]
     for vid in {dict(rule.match).get("vlan_vid", 0) & 0xFFF for rule in labels}:
         assert site.route("a", "b", tags=(vid,)) == ["ab"]
+
+
+def test_a_host_cannot_pass_off_a_frame_as_a_probe():
+    site = Site(triangle())
+    forged = {
+        "eth_src": probing.SOURCE_MAC,
+        "eth_dst": probing.CONTROL_MAC,
+        "eth_type": probing.ETHERTYPE,
+    }
+    delivered, crossed = site.fabric.send(Port("a", 1), forged)
+    assert (delivered, crossed, site.fabric.copied_to_controller) == ({}, [], 0)
+    site.fabric.send(Port("a", 10), forged)
+    assert site.fabric.copied_to_controller == 1
 
 
 def test_split_and_backup_paths():
