@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --durations 15
 
 demo: .venv/runtime
 	$(BIN)/stormroute demo

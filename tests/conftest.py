@@ -1,10 +1,14 @@
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from stormroute.lab.fabric import Fabric
+from stormroute.lab.requirements import missing_requirements
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
@@ -12,6 +16,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+ONE_AT_A_TIME = ("lab_machine", "own_services", "played")
 # Taken out of the environment, or every command that a test runs would use them.
 SERVICES = {name: os.environ.pop(name, None) for name in ("STORMROUTE_KAFKA", "STORMROUTE_INFLUX")}
 
@@ -49,6 +54,28 @@ def stormroute():
         return result
 
     return run
+
+
+@pytest.fixture(scope="session")
+def lab_machine():
+    """Skips the test unless this machine can run a lab."""
+    if missing := missing_requirements():
+        pytest.skip(f"needs {'; '.join(missing)}")
+
+
+@pytest.fixture
+def build_fabric(lab_machine):
+    """Builds a network, with the options of `Fabric`, and removes it after the test."""
+    with ExitStack() as stack:
+        yield lambda network, **options: stack.enter_context(Fabric(network, **options))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that cannot run side by side go to one worker."""
+    for item in items:
+        if shared := next((f for f in ONE_AT_A_TIME if f in item.fixturenames), None):
+            item.add_marker(pytest.mark.xdist_group(shared))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -4,7 +4,6 @@ from contextlib import closing
 import pytest
 
 from tests.cluster.rig import Cluster, OwnServices
-from tests.lab.conftest import build_fabric, lab_machine  # noqa: F401
 
 PASSWORD = "rain-and-hail"
 

@@ -5,11 +5,10 @@ from types import SimpleNamespace
 import pytest
 
 from stormroute.lab.service import Service
-from tests.lab.conftest import build_fabric, lab_machine  # noqa: F401
 
 
 @pytest.fixture
-def start_site(build_fabric, stormroute):  # noqa: F811
+def start_site(build_fabric, stormroute):
     """Runs the service on a real fabric. Afterwards it must stop cleanly, and its log verify."""
     services = []
 
