@@ -9,8 +9,7 @@ from contextlib import suppress
 from stormroute.model.events import Configured, Event
 from stormroute.model.network import Port
 from stormroute.southbound.connection import Connection, Listeners, Surroundings
-from stormroute.southbound.decode import MalformedError, port_counters
-from stormroute.southbound.encode import PORT_COUNTERS_REQUEST
+from stormroute.southbound.decode import MalformedError
 from stormroute.southbound.intent import Intent
 from stormroute.southbound.reconciler import Reconciler
 from stormroute.southbound.rules import flow_cookie
@@ -110,8 +109,7 @@ class Controller:
         if connection := self._connections.get(switch):
             # The regular poll reports whatever is wrong.
             with suppress(SessionError, MalformedError):
-                parts = await connection.session._multipart(PORT_COUNTERS_REQUEST)
-                return port_counters(b"".join(parts))
+                return await connection.session.port_counters()
         return None
 
     def _name_of(self, dpid: int) -> str | None:

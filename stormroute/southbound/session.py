@@ -154,8 +154,10 @@ class Session:
     async def counters(self) -> tuple[dict[int, int], dict[int, int]]:
         """Bytes received by port, and bytes matched by flow cookie."""
         flows = await self._multipart(encode.FLOW_COUNTERS_REQUEST)
-        ports = await self._multipart(encode.PORT_COUNTERS_REQUEST)
-        return decode.port_counters(b"".join(ports)), decode.flow_counters(b"".join(flows))
+        return await self.port_counters(), decode.flow_counters(b"".join(flows))
+
+    async def port_counters(self) -> dict[int, int]:
+        return decode.port_counters(b"".join(await self._multipart(encode.PORT_COUNTERS_REQUEST)))
 
     async def echo(self) -> float:
         """The round trip to the switch, in seconds."""
