@@ -1,8 +1,8 @@
 """What joint would gain by avoiding links whose signal is near a fade, or falling towards one.
 
-The policy does not look ahead, because this shows no gain. Here a path costs one and a half hops
-more if it would be overloaded were each signal 3 dB weaker, and, with the trend, as much weaker
-again as it fell in the last two minutes. The storm's second to fourth hours are replayed.
+The policy does not look ahead, because this shows next to no gain. Here a path costs one and a half
+hops more if it would be overloaded were each signal 3 dB weaker, and, with the trend, as much
+weaker again as it fell in the last two minutes. The storm's second to fourth hours are replayed.
 """
 
 from collections import defaultdict, deque
