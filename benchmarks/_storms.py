@@ -3,9 +3,9 @@
 import time
 from pathlib import Path
 
-from stormroute.ingest.history import read_history
-from stormroute.ingest.network_file import load_network
-from stormroute.ingest.workload import read_workload
+from stormroute.ingest.readers.history import read_history
+from stormroute.ingest.readers.network_file import load_network
+from stormroute.ingest.readers.workload import read_workload
 from stormroute.replay.bound import find_bound
 from stormroute.replay.demo import EXAMPLE
 from stormroute.replay.scenario import Scenario

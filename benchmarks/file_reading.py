@@ -10,10 +10,10 @@ import tracemalloc
 from collections import deque
 from pathlib import Path
 
-from stormroute.ingest.history import read_history
-from stormroute.ingest.network_file import load_network
-from stormroute.ingest.topology_files import read_topology
-from stormroute.ingest.workload import read_workload
+from stormroute.ingest.readers.history import read_history
+from stormroute.ingest.readers.network_file import load_network
+from stormroute.ingest.readers.topology_files import read_topology
+from stormroute.ingest.readers.workload import read_workload
 from stormroute.model.units import format_time
 
 LINKS = 2

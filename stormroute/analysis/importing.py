@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from stormroute.analysis.sources import Readings
-from stormroute.ingest.history import History
+from stormroute.ingest.readers.history import History
 from stormroute.model.settings import StorageSettings
 from stormroute.model.units import format_duration, format_time
 from stormroute.reporting.text import FIRST_DATE

@@ -14,7 +14,7 @@ import numpy as np
 from stormroute.analysis.sources import Source, read_past
 from stormroute.analysis.timeline import DAY_S
 from stormroute.analysis.trends import Study
-from stormroute.ingest.history import HistoryOptions
+from stormroute.ingest.readers.history import HistoryOptions
 from stormroute.model.network import Network
 from stormroute.model.units import format_time
 from stormroute.reporting.files import write_file

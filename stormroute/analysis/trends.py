@@ -16,7 +16,7 @@ from stormroute.analysis.storms import find_storms
 from stormroute.analysis.timeline import DAY_S, Spans
 from stormroute.analysis.together import find_pairs
 from stormroute.analysis.upgrades import rank_upgrades
-from stormroute.ingest.wording import quote_some
+from stormroute.ingest.readers.wording import quote_some
 from stormroute.model.errors import InputError
 from stormroute.model.network import Network
 from stormroute.model.units import format_count, format_duration

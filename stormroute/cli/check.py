@@ -11,8 +11,8 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Check a network file, and say where the network is fragile."""
-    from stormroute.ingest.network_file import load_network
-    from stormroute.ingest.network_review import review
+    from stormroute.ingest.readers.network_file import load_network
+    from stormroute.ingest.readers.network_review import review
     from stormroute.model.errors import InputError
 
     try:

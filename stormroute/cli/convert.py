@@ -20,9 +20,9 @@ def convert(
     ] = "",
 ) -> None:
     """Print a network file made from a NetJSON or GraphML topology."""
-    from stormroute.ingest.network_file import dump_network
-    from stormroute.ingest.quantities import parse_rate
-    from stormroute.ingest.topology_files import read_topology
+    from stormroute.ingest.readers.network_file import dump_network
+    from stormroute.ingest.readers.quantities import parse_rate
+    from stormroute.ingest.readers.topology_files import read_topology
 
     network = read_topology(file, parse_rate(capacity) if capacity else None, unit)
     for warning in network.warnings:

@@ -33,8 +33,8 @@ def discover(
     """Write a network file from the switches that connect. Exits 1 if none does."""
     import asyncio
 
-    from stormroute.ingest.network_file import NetworkFile, dump_network
-    from stormroute.ingest.quantities import parse_duration
+    from stormroute.ingest.readers.network_file import NetworkFile, dump_network
+    from stormroute.ingest.readers.quantities import parse_duration
     from stormroute.service.discover import discover as survey
 
     endpoint = endpoint_of(openflow, tls_cert, tls_key, tls_ca)

@@ -33,7 +33,7 @@ def experiment(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Run one of the papers' experiments."""
-    from stormroute.ingest.wording import quote
+    from stormroute.ingest.readers.wording import quote
     from stormroute.lab import overlay_cut, video
     from stormroute.replay.experiments.catalogue import EXPERIMENTS
 

@@ -11,7 +11,7 @@ import typer
 from stormroute.model.errors import InputError
 
 if TYPE_CHECKING:
-    from stormroute.ingest.history import HistoryOptions
+    from stormroute.ingest.readers.history import HistoryOptions
 
 _PANEL = "If the history file is ambiguous"
 
@@ -61,7 +61,7 @@ DecimalMark = Annotated[
 def history_options(
     unit: Unit, missing: Missing, date_order: DateOrder, timezone: Timezone, decimal: DecimalMark
 ) -> "HistoryOptions":
-    from stormroute.ingest.history import HistoryOptions
+    from stormroute.ingest.readers.history import HistoryOptions
 
     return HistoryOptions(unit, tuple(missing or ()), date_order, timezone, decimal)
 
@@ -70,7 +70,7 @@ def window_of(
     start: str | None, end: str | None, timezone: str | None = None
 ) -> tuple[float | None, float | None]:
     """`--from` and `--to`. A time with no zone is read as the history's are."""
-    from stormroute.ingest.times import parse_zone, read_moment
+    from stormroute.ingest.readers.times import parse_zone, read_moment
 
     zone = parse_zone(timezone) if timezone else UTC
 

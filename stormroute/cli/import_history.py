@@ -33,8 +33,8 @@ def import_history(
 ) -> None:
     """Load a history file into a store. Doing so twice changes nothing."""
     from stormroute.analysis.importing import load_history, retention_warning
-    from stormroute.ingest.history import read_history
-    from stormroute.ingest.network_file import load_network
+    from stormroute.ingest.readers.history import read_history
+    from stormroute.ingest.readers.network_file import load_network
     from stormroute.reporting.progress import progress_display
     from stormroute.reporting.text import format_span
 

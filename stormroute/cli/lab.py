@@ -43,9 +43,9 @@ def lab(
 ) -> None:
     """Run the service on real Open vSwitch, with real traffic, through a storm. Needs root."""
     from stormroute.cli import lab_text
-    from stormroute.ingest.history import read_history
-    from stormroute.ingest.network_file import load_network
-    from stormroute.ingest.workload import read_workload
+    from stormroute.ingest.readers.history import read_history
+    from stormroute.ingest.readers.network_file import load_network
+    from stormroute.ingest.readers.workload import read_workload
     from stormroute.lab.plan import make_plan
     from stormroute.lab.requirements import check_requirements
     from stormroute.lab.runner import run_lab

@@ -32,7 +32,7 @@ TlsCa = Annotated[
 
 
 def endpoint_of(openflow: str, cert: Path | None, key: Path | None, ca: Path | None) -> "Endpoint":
-    from stormroute.ingest.quantities import parse_address
+    from stormroute.ingest.readers.quantities import parse_address
     from stormroute.southbound.server import Endpoint, tls_context
 
     if (cert or key or ca) and not (cert and key and ca):

@@ -31,7 +31,7 @@ def overlay(
     http: Serve = None,
 ) -> None:
     """Carry UDP streams between sites, as one gateway of an overlay, until SIGTERM or Ctrl-C."""
-    from stormroute.ingest.network_file import load_network
+    from stormroute.ingest.readers.network_file import load_network
     from stormroute.overlay.gateway import serve_gateway
     from stormroute.overlay.key import read_key
     from stormroute.web.listener import listen

@@ -38,8 +38,8 @@ def path(
     """Show the route that a request would get on the idle network. Exits 1 if it is refused."""
     import msgspec
 
-    from stormroute.ingest import quantities
-    from stormroute.ingest.network_file import load_network
+    from stormroute.ingest.readers import quantities
+    from stormroute.ingest.readers.network_file import load_network
     from stormroute.router.policies import DEFAULT_POLICY
     from stormroute.service.path_query import find_route
 

@@ -10,13 +10,18 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from stormroute.cli.common_options import AsJson
-from stormroute.ingest.snmp_agent import AUTH_PROTOCOLS, PRIVACY_PROTOCOLS, SHORTEST_KEY, SnmpAgent
+from stormroute.ingest.radios.snmp_agent import (
+    AUTH_PROTOCOLS,
+    PRIVACY_PROTOCOLS,
+    SHORTEST_KEY,
+    SnmpAgent,
+)
 from stormroute.model.errors import InputError
 from stormroute.model.units import format_rate
 
 if TYPE_CHECKING:
-    from stormroute.ingest.radio import Report
-    from stormroute.ingest.radio_report import Figures
+    from stormroute.ingest.radios.radio import Report
+    from stormroute.ingest.radios.radio_report import Figures
 
 COMMUNITY = "STORMROUTE_SNMP_COMMUNITY"
 AUTH_KEY = "STORMROUTE_SNMP_AUTH_KEY"
@@ -44,9 +49,9 @@ def radio(
     """Recognise a radio, read it, and print its lines for the network file."""
     import asyncio
 
-    from stormroute.ingest.quantities import parse_address
-    from stormroute.ingest.radio import read_radio
-    from stormroute.ingest.snmp_session import RadioError
+    from stormroute.ingest.radios.radio import read_radio
+    from stormroute.ingest.radios.snmp_session import RadioError
+    from stormroute.ingest.readers.quantities import parse_address
 
     agent = SnmpAgent(
         *parse_address(address, SnmpAgent.port),

@@ -54,9 +54,9 @@ def replay(
     decimal: file_options.DecimalMark = None,
 ) -> None:
     """Play a past storm under each policy, and compare them with the best possible."""
-    from stormroute.ingest.history import read_history
-    from stormroute.ingest.network_file import load_network
-    from stormroute.ingest.workload import read_workload
+    from stormroute.ingest.readers.history import read_history
+    from stormroute.ingest.readers.network_file import load_network
+    from stormroute.ingest.readers.workload import read_workload
     from stormroute.replay.comparison import choose_policies
     from stormroute.replay.recorded import from_data, from_records
     from stormroute.replay.sources import from_files

@@ -57,7 +57,7 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Log every flow.")] = False,
 ) -> None:
     """Route a live network, until SIGTERM or Ctrl-C. SIGHUP reads the file again."""
-    from stormroute.ingest.network_file import load_network
+    from stormroute.ingest.readers.network_file import load_network
     from stormroute.router.policies import DEFAULT_POLICY, policy_class
     from stormroute.service.agent import Agent
     from stormroute.service.embedded import serve

@@ -42,8 +42,8 @@ def trends(
     from stormroute.analysis import output, replays
     from stormroute.analysis.sources import Readings
     from stormroute.analysis.trends import study_history
-    from stormroute.ingest.history import read_history
-    from stormroute.ingest.network_file import load_network
+    from stormroute.ingest.readers.history import read_history
+    from stormroute.ingest.readers.network_file import load_network
     from stormroute.reporting.files import prepare_folder
     from stormroute.reporting.progress import progress_display
 

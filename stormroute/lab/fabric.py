@@ -8,7 +8,7 @@ from typing import Self
 
 from msgspec.structs import replace
 
-from stormroute.ingest.network_file import NetworkFile
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.lab import shaper
 from stormroute.lab.radio import RadioAgent
 from stormroute.lab.requirements import LabError

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ipaddress import IPv4Network
 from pathlib import Path
 
-from stormroute.ingest.network_file import NetworkFile, dump_network
+from stormroute.ingest.readers.network_file import NetworkFile, dump_network
 from stormroute.lab import shaper
 from stormroute.lab.fabric import SPARE_ADDRESSES
 from stormroute.lab.requirements import LabError

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from msgspec.structs import replace
 
-from stormroute.ingest.history import History
+from stormroute.ingest.readers.history import History
 from stormroute.lab.fabric import free_port
 from stormroute.model.default_load import default_load
 from stormroute.model.errors import InputError

@@ -7,7 +7,7 @@ from pathlib import Path
 from pyasn1.codec.ber import decoder, encoder
 from pysnmp.proto.api import v2c
 
-from stormroute.ingest.snmp_agent import CustomOids, SnmpAgent
+from stormroute.ingest.radios.snmp_agent import CustomOids, SnmpAgent
 from stormroute.lab.requirements import LabError
 from stormroute.lab.sandbox import Namespace, log_tail, wait_until
 from stormroute.model.network import Link

@@ -10,7 +10,7 @@ from statistics import fmean
 
 from msgspec.structs import replace
 
-from stormroute.ingest.network_file import NetworkFile
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.lab.fabric import Fabric
 from stormroute.lab.plan import Plan
 from stormroute.lab.player import FlowResult, Player, Progress

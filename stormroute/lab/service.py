@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from stormroute.ingest.network_file import NetworkFile, dump_network
+from stormroute.ingest.readers.network_file import NetworkFile, dump_network
 from stormroute.lab.fabric import Fabric
 from stormroute.lab.requirements import LabError
 from stormroute.lab.sandbox import Process, Word, log_tail, wait_until

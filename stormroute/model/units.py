@@ -1,4 +1,4 @@
-"""Quantities written for people to read. `ingest.quantities` reads them."""
+"""Quantities written for people to read. `ingest.readers.quantities` reads them."""
 
 from datetime import UTC, datetime
 

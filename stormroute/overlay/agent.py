@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from math import inf
 
-from stormroute.ingest.network_file import NetworkFile
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model import events
 from stormroute.model.events import Event, Observation, Path
 from stormroute.model.topology import Topology

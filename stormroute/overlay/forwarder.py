@@ -14,8 +14,8 @@ from functools import partial
 
 import msgspec
 
-from stormroute.ingest.network_file import NetworkFile
-from stormroute.ingest.wording import quote
+from stormroute.ingest.readers.network_file import NetworkFile
+from stormroute.ingest.readers.wording import quote
 from stormroute.model.overlay import Address
 from stormroute.model.topology import Hop, Topology
 from stormroute.overlay import reports, sockets

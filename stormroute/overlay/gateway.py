@@ -8,8 +8,8 @@ from pathlib import Path
 
 from msgspec import structs
 
-from stormroute.ingest.network_file import NetworkFile
-from stormroute.ingest.wording import quote, quote_some, suggest
+from stormroute.ingest.readers.network_file import NetworkFile
+from stormroute.ingest.readers.wording import quote, quote_some, suggest
 from stormroute.model.errors import InputError
 from stormroute.overlay.agent import GatewayAgent
 from stormroute.overlay.forwarder import Forwarder

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from stormroute.ingest.history import read_history
-from stormroute.ingest.network_file import load_network
-from stormroute.ingest.workload import read_workload
+from stormroute.ingest.readers.history import read_history
+from stormroute.ingest.readers.network_file import load_network
+from stormroute.ingest.readers.workload import read_workload
 from stormroute.replay.scenario import Scenario
 from stormroute.replay.sources import from_files
 from stormroute.router.policies import policy_names

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stormroute.ingest.probe_budget import Allowance
+from stormroute.ingest.probing.probe_budget import Allowance
 from stormroute.model.events import (
     LinksProbed,
     Observation,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from stormroute.ingest.history import History
+from stormroute.ingest.readers.history import History
 from stormroute.model.default_load import default_load
 from stormroute.model.errors import InputError
 from stormroute.model.history import Reading, Transfer

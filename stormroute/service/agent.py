@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 
 from stormroute.ingest.cabling import CablingCheck
 from stormroute.ingest.discovery import Discovery
-from stormroute.ingest.network_file import NetworkFile
-from stormroute.ingest.probes import Prober
+from stormroute.ingest.probing.probes import Prober
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.ingest.switch_stats import poll_switches
 from stormroute.model.events import Event, Observation
 from stormroute.model.network import Port

@@ -10,8 +10,8 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from stormroute.ingest.network_file import NetworkFile
 from stormroute.ingest.periodic import every
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model.errors import StorageError
 from stormroute.model.events import Configured, Event, HistoryRead, Observation, Order, Tick
 from stormroute.router.policies import policy_class

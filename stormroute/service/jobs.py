@@ -3,9 +3,9 @@
 import asyncio
 from collections.abc import Callable, Coroutine, Iterator
 
-from stormroute.ingest.network_file import NetworkFile
-from stormroute.ingest.radio_poller import poll_radios
-from stormroute.ingest.radio_profiles import load_profiles
+from stormroute.ingest.radios.radio_poller import poll_radios
+from stormroute.ingest.radios.radio_profiles import load_profiles
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model.events import Observation
 
 Job = Coroutine[None, None, None]

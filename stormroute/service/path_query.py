@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct
 
 from stormroute.core import Core
-from stormroute.ingest.wording import quote, suggest
+from stormroute.ingest.readers.wording import quote, suggest
 from stormroute.model.errors import InputError
 from stormroute.model.events import Configured, FlowSeen, RouteChosen
 from stormroute.model.flows import Flow, Needs

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Callable
 
-from stormroute.ingest.network_file import NetworkFile
-from stormroute.ingest.radio_profiles import load_profiles
+from stormroute.ingest.radios.radio_profiles import load_profiles
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model.errors import InputError
 
 log = logging.getLogger(__name__)

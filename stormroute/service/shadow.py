@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable, Iterator
 from ipaddress import ip_address, ip_network
 
-from stormroute.ingest.network_file import NetworkFile
 from stormroute.ingest.periodic import every
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model import events
 from stormroute.model.default_load import default_load
 from stormroute.model.events import Event, Observation

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 
-from stormroute.ingest.wording import quote_some
+from stormroute.ingest.readers.wording import quote_some
 from stormroute.model.events import FlowStarted, RouteChosen
 from stormroute.model.flows import Flow, Needs
 from stormroute.model.units import format_rate

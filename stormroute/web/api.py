@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from stormroute.ingest.wording import quote_some
+from stormroute.ingest.readers.wording import quote_some
 from stormroute.model.errors import InputError
 from stormroute.web import describe, layout, orders, queries, views
 from stormroute.web.decisions import concerns

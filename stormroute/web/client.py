@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 
 import msgspec
 
-from stormroute.ingest.quantities import parse_address
+from stormroute.ingest.readers.quantities import parse_address
 from stormroute.model.errors import InputError, StormrouteError
 from stormroute.web import views
 from stormroute.web.errors import NotFoundError, RefusedError

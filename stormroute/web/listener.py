@@ -6,7 +6,7 @@ import socket
 from dataclasses import dataclass
 from ipaddress import ip_address
 
-from stormroute.ingest.quantities import parse_address
+from stormroute.ingest.readers.quantities import parse_address
 from stormroute.model.errors import InputError
 
 DEFAULT_PORT = 8653

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from stormroute.ingest.wording import quote
+from stormroute.ingest.readers.wording import quote
 from stormroute.model.errors import InputError
 from stormroute.model.events import DemandDeclared, DemandWithdrawn, DrainSet, PinSet
 from stormroute.model.flows import Flow, Selector

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Sequence
 from math import inf
 from typing import Literal, get_args
 
-from stormroute.ingest.times import parse_time
-from stormroute.ingest.wording import quote, suggest
+from stormroute.ingest.readers.times import parse_time
+from stormroute.ingest.readers.wording import quote, suggest
 from stormroute.model.errors import InputError
 from stormroute.web import describe, views
 from stormroute.web.decisions import concerns

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from stormroute.ingest import quantities
-from stormroute.ingest.wording import quote, suggest
+from stormroute.ingest.readers import quantities
+from stormroute.ingest.readers.wording import quote, suggest
 from stormroute.model.errors import InputError
 from stormroute.model.flows import PROTOCOLS, PROTOCOLS_WITH_PORTS, Flow, Needs, Selector
 from stormroute.model.network import Network

@@ -14,7 +14,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.middleware.gzip import GZipMiddleware
 
 from stormroute import __version__
-from stormroute.ingest.wording import quote
+from stormroute.ingest.readers.wording import quote
 from stormroute.model.errors import InputError, StormrouteError
 from stormroute.web import api, metrics
 from stormroute.web.errors import NotFoundError, RefusedError

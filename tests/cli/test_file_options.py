@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 
 from stormroute.cli import file_options
 from stormroute.cli.file_options import window_of
-from stormroute.ingest.history import HistoryOptions
+from stormroute.ingest.readers.history import HistoryOptions
 from stormroute.model.errors import InputError
 
 

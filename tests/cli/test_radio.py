@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from stormroute.ingest.network_file import load_network
-from stormroute.ingest.snmp_agent import SnmpAgent
+from stormroute.ingest.radios.snmp_agent import SnmpAgent
+from stormroute.ingest.readers.network_file import load_network
 from tests.snmp_rig import ENTERPRISES, LOOPBACK, airfiber, snmpsim
 
 RECORDINGS = {

@@ -16,7 +16,7 @@ from uuid import uuid4
 import msgspec
 from msgspec.structs import replace
 
-from stormroute.ingest.network_file import NetworkFile, dump_network
+from stormroute.ingest.readers.network_file import NetworkFile, dump_network
 from stormroute.model import events
 from stormroute.model.flows import Flow, Needs, Packets, Selector
 from stormroute.model.settings import StorageSettings

@@ -9,8 +9,8 @@ from statistics import fmean
 
 import pytest
 
-from stormroute.ingest.history import read_history
-from stormroute.ingest.network_file import dump_network, load_network
+from stormroute.ingest.readers.history import read_history
+from stormroute.ingest.readers.network_file import dump_network, load_network
 from stormroute.lab import runner
 from stormroute.lab.plan import make_plan
 from stormroute.lab.player import Player

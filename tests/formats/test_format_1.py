@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from stormroute.ingest.network_file import load_network
+from stormroute.ingest.readers.network_file import load_network
 from stormroute.model import events
 from stormroute.service.journal import Journal
 from stormroute.storage.folder import DataFolder

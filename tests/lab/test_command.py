@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from stormroute.ingest.network_file import load_network
+from stormroute.ingest.readers.network_file import load_network
 from stormroute.lab.sandbox import PREFIX, RECORD, wait_until
 
 # One way only from `camera` to `[bold]office`, so no policy can change what arrives.

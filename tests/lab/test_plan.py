@@ -1,8 +1,8 @@
 import pytest
 from msgspec.structs import replace
 
-from stormroute.ingest.history import read_history
-from stormroute.ingest.times import parse_time
+from stormroute.ingest.readers.history import read_history
+from stormroute.ingest.readers.times import parse_time
 from stormroute.lab.plan import make_plan
 from stormroute.model.default_load import default_load
 from stormroute.model.errors import InputError

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from stormroute.ingest.network_file import dump_network, load_network
+from stormroute.ingest.readers.network_file import dump_network, load_network
 from stormroute.model.errors import InputError
 from stormroute.model.overlay import Address
 from stormroute.overlay.gateway import serve_gateway

@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from stormroute.ingest.workload import read_workload
+from stormroute.ingest.readers.workload import read_workload
 from stormroute.model.errors import InputError
 from stormroute.model.events import Observation, Tick
 from stormroute.replay.recorded import from_data

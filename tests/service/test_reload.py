@@ -6,8 +6,8 @@ import time
 
 import pytest
 
-from stormroute.ingest.network_file import NetworkFile, dump_network
-from stormroute.ingest.radio_profiles import PROFILES_VARIABLE
+from stormroute.ingest.radios.radio_profiles import PROFILES_VARIABLE
+from stormroute.ingest.readers.network_file import NetworkFile, dump_network
 from stormroute.lab.sandbox import wait_until
 from tests.support import wire_switch as wire
 from tests.support.networks import build_network, triangle

@@ -12,7 +12,7 @@ from contextlib import closing, suppress
 
 import pytest
 
-from stormroute.ingest.snmp_agent import SnmpAgent
+from stormroute.ingest.radios.snmp_agent import SnmpAgent
 from stormroute.lab.sandbox import wait_until
 from stormroute.model.events import SwitchPolled
 from stormroute.model.flows import Demand, Needs, Selector

@@ -9,7 +9,7 @@ from dataclasses import replace as with_fields
 import pytest
 from msgspec.structs import replace
 
-from stormroute.ingest.network_file import dump_network, load_network
+from stormroute.ingest.readers.network_file import dump_network, load_network
 from stormroute.lab.sandbox import wait_until
 from stormroute.lab.service import Service
 from tests.support import one_table_proxy

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
-from stormroute.ingest.network_file import NetworkFile, dump_network
+from stormroute.ingest.readers.network_file import NetworkFile, dump_network
 from stormroute.lab.sandbox import wait_until
 from stormroute.model.overlay import Address, Overlay, Stream
 

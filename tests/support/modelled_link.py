@@ -5,7 +5,7 @@ import random
 import selectors
 import time
 
-from stormroute.ingest.probes import Prober
+from stormroute.ingest.probing.probes import Prober
 from stormroute.ingest.switch_stats import poll_switches
 from stormroute.model import events, probing
 from stormroute.model.network import Port

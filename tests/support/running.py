@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 
-from stormroute.ingest.network_file import NetworkFile, dump_network
+from stormroute.ingest.readers.network_file import NetworkFile, dump_network
 from stormroute.lab.sandbox import wait_until
 
 LISTENING = r"listening for switches on 127.0.0.1:(\d+)"

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from stormroute.ingest.network_file import NetworkFile
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model.settings import StorageSettings
 from stormroute.service.cluster.background import Outage, in_thread, together
 from stormroute.service.cluster.processing import process

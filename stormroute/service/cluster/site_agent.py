@@ -9,8 +9,8 @@ from contextlib import closing, suppress
 import msgspec
 from msgspec import Raw
 
-from stormroute.ingest.network_file import NetworkFile
 from stormroute.ingest.periodic import every
+from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model.errors import InputError, StorageError
 from stormroute.model.events import Configured, Event, Observation, State, Tick, decode
 from stormroute.service.agent import Agent

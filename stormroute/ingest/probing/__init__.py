@@ -1,0 +1,1 @@
+"""Delay probes, close looks at queues, and packet trains."""

@@ -1,0 +1,1 @@
+"""Readers of users' files and values: networks, histories, workloads and topologies."""
