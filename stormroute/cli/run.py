@@ -94,4 +94,4 @@ def run(
             stack.enter_context(mirrored(file.network, data, influx))
         agent = partial(Agent, endpoint=endpoint) if endpoint else ShadowAgent
         serve(file, load, policy, agent, narrator, data, listen(http))
-    log.info("stopped; the switches go on forwarding by the rules that they have")
+    log.info("stopped; any rules stay in the switches")

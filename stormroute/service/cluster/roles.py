@@ -79,7 +79,7 @@ def serve(
         kafka.create_topics(None if set(roles) <= {"processors", "web"} else site)
         log.info("running %s on %s", ", ".join(roles), deployment.kafka)
         asyncio.run(run(kafka, stack))
-    log.info("stopped; the switches go on forwarding by the rules that they have")
+    log.info("stopped; any rules stay in the switches")
 
 
 async def route(kafka: Kafka, kept: KafkaLog, store: Store) -> None:
