@@ -17,8 +17,14 @@ settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 ONE_AT_A_TIME = ("lab_machine", "own_services", "played")
-# Taken out of the environment, or every command that a test runs would use them.
-SERVICES = {name: os.environ.pop(name, None) for name in ("STORMROUTE_KAFKA", "STORMROUTE_INFLUX")}
+SERVICES = {name: os.environ.get(name) for name in ("STORMROUTE_KAFKA", "STORMROUTE_INFLUX")}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _services_only_on_request():
+    """Or every command that a test runs would use them. Workers must inherit them first."""
+    for name in SERVICES:
+        os.environ.pop(name, None)
 
 
 def _service(name):
