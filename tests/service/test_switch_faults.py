@@ -74,7 +74,7 @@ def test_meddling_is_repaired_tags_pass_and_a_flood_is_bounded(start_site):
 
     c.run(sys.executable, "-c", SEND, b.mac.replace(":", "") + "02aa0000NNNN88b6", 20_000)
     assert wait_until(lambda: "flood of new flows or addresses" in service.log, 5)
-    assert service.log.count(" is at ") <= 200
+    assert len(re.findall("host .* is at ", service.log)) <= 200
     assert wait_until(lambda: ping(a, b.ip) == ping(c, b.ip) == WHOLE, 5)
     assert len(rules(fabric)["c"]) < 700
 

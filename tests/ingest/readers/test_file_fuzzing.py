@@ -18,7 +18,7 @@ from stormroute.ingest.readers.topology_files import read_topology
 from stormroute.ingest.readers.workload import read_workload
 from stormroute.model.errors import InputError
 from stormroute.model.events import Configured, decode, encode
-from tests.ingest import test_history, test_network_file, test_topology_files, test_workload
+from tests.ingest.readers import test_history, test_network_file, test_topology_files, test_workload
 
 AWKWARD = [
     *"\n\r\t\0\x1b\x85\u2028 ,;:.-+#&*!|>?%@\"'\\[]{}()<>/=_09eE−²٣İ",
