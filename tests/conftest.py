@@ -16,7 +16,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-ONE_AT_A_TIME = ("lab_machine", "own_services", "played")
+ONE_AT_A_TIME = {"lab_machine", "own_services", "played"}
 SERVICES = {name: os.environ.get(name) for name in ("STORMROUTE_KAFKA", "STORMROUTE_INFLUX")}
 
 
@@ -78,10 +78,10 @@ def build_fabric(lab_machine):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that cannot run side by side go to one worker."""
+    """Labs and clusters of processes go to one worker: side by side they would starve."""
     for item in items:
-        if shared := next((f for f in ONE_AT_A_TIME if f in item.fixturenames), None):
-            item.add_marker(pytest.mark.xdist_group(shared))
+        if ONE_AT_A_TIME.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group("heavy"))
 
 
 @pytest.hookimpl(wrapper=True)
