@@ -18,6 +18,7 @@ YEAR_DAYS = 365.25
 _HOLD_S = 900.0
 _HOLD_INTERVALS = 3
 _LONE_READING_S = 60.0
+_BINS = 50_000
 
 
 class Spans(NamedTuple):
@@ -63,13 +64,24 @@ class Timeline:
         """At each moment, the lowest of those that are known."""
         if len(lines) == 1:
             return lines[0]
-        changes = [times for line in lines for times in (line.starts, line.known.ends)]
-        edges = np.sort(np.concatenate(changes), kind="stable")
+        changes = [line._changes() for line in lines]
+        edges = np.concatenate([times for times, _ in changes])
+        order = np.argsort(edges, kind="stable")
+        edges, values, first = edges[order], np.full(len(edges), np.nan), 0
+        for times, held in changes:
+            own = np.flatnonzero((order >= first) & (order < first + len(times)))
+            later = values[own[0] :]
+            np.fmin(later, np.repeat(held, np.diff(own, append=len(edges))), out=later)
+            first += len(times)
         seconds = np.diff(edges, append=edges[-1])
-        values = np.fmin.reduce([line.at(edges) for line in lines])
         kept = (seconds > 0) & ~np.isnan(values)
         interval_s = max(lines, key=lambda line: line.known_s).interval_s
         return cls(edges[kept], seconds[kept], values[kept], interval_s)
+
+    def _changes(self) -> tuple[Floats, Floats]:
+        """Times and values, with a NaN wherever it stops being known."""
+        after = np.append(np.searchsorted(self.starts, self.known.starts[1:]), len(self.starts))
+        return np.insert(self.starts, after, self.known.ends), np.insert(self.values, after, np.nan)
 
     @cached_property
     def ends(self) -> Floats:
@@ -95,10 +107,22 @@ class Timeline:
 
     def percentiles(self, shares: Sequence[float]) -> list[float]:
         """The lowest value that it was at or under for each share of the known time."""
-        order = np.argsort(self.values)
-        elapsed = np.cumsum(self.seconds[order])
-        ranks = np.searchsorted(elapsed, np.multiply(shares, elapsed[-1]))
-        return [float(value) for value in self.values[order[ranks]]]
+        # Sorting a year is slow, so a histogram finds the few values that need it.
+        least, most = self.values.min(), self.values.max()
+        bins = ((self.values - least) * (_BINS / (most - least or 1))).astype(np.uint16)
+        elapsed = np.cumsum(np.bincount(bins, self.seconds))
+
+        def reached_at(due_s: float) -> float:
+            number = int(np.searchsorted(elapsed, due_s))
+            inside = np.flatnonzero(bins == number)
+            values = self.values[inside]
+            if values.min() == values.max():
+                return float(values[0])
+            order = np.argsort(values)
+            passed = np.cumsum(self.seconds[inside[order]]) + (elapsed[number - 1] if number else 0)
+            return float(values[order[np.searchsorted(passed[:-1], due_s)]])
+
+        return [reached_at(share * elapsed[-1]) for share in shares]
 
     def means(self, edges: Floats) -> tuple[Floats, Floats]:
         """The mean between each pair of edges, or NaN, and the seconds that it rests on."""
