@@ -24,11 +24,11 @@ from stormroute.model import events
 from stormroute.model.flows import Flow, Needs
 from stormroute.model.topology import hops_of
 from stormroute.processors.faust_worker import make_app, work
-from stormroute.service.cluster.background import together
 from stormroute.service.cluster.outbox import Outbox
 from stormroute.service.cluster.processing import Processing, source_of
 from stormroute.service.cluster.recorder import Store
 from stormroute.service.cluster.roles import route
+from stormroute.service.tasks import together
 from stormroute.storage.kafka import Follower, Kafka
 from stormroute.storage.kafka_log import KafkaLog
 from stormroute.storage.kafka_records import Rulings, Stamp, decode_beat

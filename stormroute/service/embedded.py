@@ -14,14 +14,13 @@ from stormroute.ingest.periodic import every
 from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model.errors import StorageError
 from stormroute.model.events import Configured, Event, HistoryRead, Observation, Order, Tick
-from stormroute.router.policies import policy_class
 from stormroute.service.clock import Clock
-from stormroute.service.cluster.background import together
 from stormroute.service.console import Plan, host_console
 from stormroute.service.journal import Journal
 from stormroute.service.narrate import Narrator
-from stormroute.service.recall import RECALL_S, track_records
+from stormroute.service.recall import Recall, track_records
 from stormroute.service.reload import read_again
+from stormroute.service.tasks import until_signalled
 from stormroute.southbound.intent import Intent
 from stormroute.storage.folder import DataFolder
 from stormroute.web.listener import Listener
@@ -55,7 +54,6 @@ class Service:
         self._policy = policy
         self._journal = journal
         self._narrator = narrator
-        self._recall_at = 0.0
         self.now = Clock(not_before=journal.last_at).now
         self._agent = agent(file, journal.intent, self.now, self.publish)
 
@@ -79,7 +77,6 @@ class Service:
             self._file = file
             self.publish(Configured(self.now(), file.network, self._policy))
             self._agent.reload(file)
-            self._recall_at = 0.0
 
     async def run(self) -> None:
         """Runs until cancelled."""
@@ -101,14 +98,16 @@ class Service:
             self.publish(Tick(self.now()))
 
     async def _recall(self) -> None:
-        """Tells the policy of the links' past: at the start, after a reload, and every hour."""
-        while policy_class(self._policy).uses_history:
-            if self.now() >= self._recall_at:
-                self._recall_at = self.now() + RECALL_S
-                records = await track_records(self._journal.series, self._file.network, self.now())
-                if records:
-                    self.publish(HistoryRead(self.now(), records))
-            await asyncio.sleep(_TICK_S)
+        recall = Recall()
+        async for _ in every(_TICK_S):
+            if recall.begins(self._policy, network := self._file.network, self.now()):
+                with recall.outage.tolerated():
+                    records = []
+                    for record in track_records(self._journal.series, network, self.now()):
+                        records.append(record)
+                        await asyncio.sleep(0)
+                    if records:
+                        self.publish(HistoryRead(self.now(), tuple(records)))
 
     async def _keep_house(self) -> None:
         while True:
@@ -131,17 +130,11 @@ def serve(
 
     async def run(journal: Journal) -> None:
         service = Service(file, policy, journal, agent, narrator)
-        loop = asyncio.get_running_loop()
         note = _SHADOW_NOTE if narrator.shadow else None
         plan = Plan(file.network.site, str(data), note, service.now() - time.monotonic())
         console = host_console(listener, plan, service.obey)
-        running = loop.create_task(together(service.run(), console))
-        loop.add_signal_handler(signal.SIGHUP, service.reload, load)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, running.cancel)
-        await asyncio.wait([running])
-        if not running.cancelled():
-            running.result()
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, service.reload, load)
+        await until_signalled(service.run(), console)
 
     with DataFolder.open(data, file.network.site, writable=True) as folder:
         asyncio.run(run(Journal(folder.log, folder.series)))

@@ -1,16 +1,14 @@
 """Runs the core over observations and keeps the record: the log, snapshots and the series."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import msgspec
 from msgspec import Raw, Struct
 
 from stormroute.core import Core
-from stormroute.model.errors import StorageError
 from stormroute.model.events import Event, Observation, Resumed, Tick
 from stormroute.model.orders import Orders
+from stormroute.service.outage import Outage
 from stormroute.southbound.intent import Intent
 from stormroute.storage.log import EventLog, Snapshot
 from stormroute.storage.series import SeriesStore, points_of
@@ -55,7 +53,8 @@ class Journal:
     def __init__(self, event_log: EventLog, series: SeriesStore) -> None:
         self._log, self.series = event_log, series
         self._backlog: list[Event] = []
-        self._failing: set[str] = set()
+        self._logging, self._recording = _outage("event log"), _outage("series")
+        self._saving, self._pruning = _outage("snapshot"), _outage("pruned data")
         self._gap = False
         self._position = 0
         self.last_at = 0.0
@@ -81,24 +80,24 @@ class Journal:
         self.last_at = observation.at
         if logged:
             self._backlog += events
-            with self._tolerating("event log"):
+            with self._logging.tolerated():
                 self._write_backlog()
                 self._gap = False
         self._gap = self._gap or len(self._backlog) > _LARGEST_BACKLOG
         if points := points_of(events):
-            with self._tolerating("series"):
+            with self._recording.tolerated():
                 self.series.write(points)
         return events
 
     def snapshot(self) -> None:
         if not self._backlog:
-            with self._tolerating("snapshot"):
+            with self._saving.tolerated():
                 self._log.save_snapshot(Snapshot(self._position, self.last_at, self._save()))
 
     def prune(self) -> bool:
         """Does a moment's work, and returns whether that was all."""
         settings = self.intent.network.settings.storage
-        with self._tolerating("pruned data"):
+        with self._pruning.tolerated():
             done = self._log.prune(self.last_at - settings.log_retention, settings.log_size)
             return done and self.series.prune(self.last_at, settings)
         return True
@@ -145,15 +144,8 @@ class Journal:
             return False
         return True
 
-    @contextmanager
-    def _tolerating(self, what: str) -> Iterator[None]:
-        try:
-            yield
-        except StorageError as error:
-            if what not in self._failing:
-                self._failing.add(what)
-                log.error("routing goes on, but the %s cannot be written: %s", what, error)
-        else:
-            if what in self._failing:
-                self._failing.remove(what)
-                log.info("the %s can be written again", what)
+
+def _outage(what: str) -> Outage:
+    return Outage(
+        f"routing goes on, but the {what} cannot be written", f"the {what} can be written again"
+    )

@@ -1,49 +1,56 @@
 """Sums up the series store for TABR: each link's daily pattern, and how often it has worked."""
 
-import asyncio
-import logging
+from collections.abc import Iterator
 
 import numpy as np
 
-from stormroute.model.errors import StorageError
 from stormroute.model.events import TrackRecord
 from stormroute.model.network import Network
 from stormroute.model.topology import Hop, hops_of
+from stormroute.router.policies import policy_class
+from stormroute.service.outage import Outage
 from stormroute.storage.link_rows import HOUR_S, Rows, hourly, merged
 from stormroute.storage.series import BOTH_WAYS, SeriesStore
 
-log = logging.getLogger(__name__)
-
-RECALL_S = 3600.0
-
+_EVERY_S = 3600.0
 _DAY_S = 86400
 _AVAILABILITY_DAYS = 30
 # A reading holds this long, or for three of its link's usual intervals, as it does in trends.
 _HOLD_S = 900.0
 
 
-async def track_records(
-    series: SeriesStore, network: Network, now: float
-) -> tuple[TrackRecord, ...]:
-    """Of the directions that have a past. Other tasks run between one and the next."""
+class Recall:
+    """When a policy is due the links' past: at the start, after a reload, and every hour."""
+
+    def __init__(self) -> None:
+        self.outage = Outage(
+            "routing goes on, but the links' history cannot be read",
+            "the links' history can be read again",
+        )
+        self._network: Network | None = None
+        self._next_at = 0.0
+
+    def begins(self, policy: str, network: Network, now: float) -> bool:
+        due = network is not self._network or now >= self._next_at
+        if not (due and policy_class(policy).uses_history):
+            return False
+        self._network, self._next_at = network, now + _EVERY_S
+        return True
+
+
+def track_records(series: SeriesStore, network: Network, now: float) -> Iterator[TrackRecord]:
+    """Of the directions that have a past."""
     days = network.settings.tabr.profile_days
     # Whole hours only, so that the present is not taken for a habit.
     until = now // HOUR_S * HOUR_S
     since = until - max(days, _AVAILABILITY_DAYS) * _DAY_S
-    records = []
     for hop in hops_of(network):
         origins = (BOTH_WAYS, hop.origin)
-        try:
-            rows = merged([series.read_link(hop.link.name, o, since, until) for o in origins])
-        except StorageError as error:
-            log.error("routing goes on, but the links' history cannot be read: %s", error)
-            return ()
+        rows = merged([series.read_link(hop.link.name, o, since, until) for o in origins])
         rows = rows[~np.isnan(rows["capacity_bps"])]
         if len(rows):
             pattern = _pattern(rows[rows["at"] >= until - days * _DAY_S], hop, days)
-            records.append(TrackRecord(hop.link.name, hop.origin, pattern, _availability(rows)))
-            await asyncio.sleep(0)
-    return tuple(records)
+            yield TrackRecord(hop.link.name, hop.origin, pattern, _availability(rows))
 
 
 def _pattern(rows: Rows, hop: Hop, days: int) -> tuple[int, ...]:

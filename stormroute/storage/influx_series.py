@@ -6,7 +6,7 @@ hour's means and extremes, for dashboards that span years.
 
 import logging
 from collections.abc import Iterator, Sequence
-from math import inf, isfinite
+from math import ceil, inf, isfinite
 from typing import Any
 
 import msgspec
@@ -71,12 +71,6 @@ class InfluxSeries:
         # Both hold the same minute after a rebuild, or after thinning was cut short.
         return merged([thin[~np.isin(thin["at"] // 60, raw["at"] // 60)], raw])
 
-    def read_hourly(
-        self, link: str, origin: str, since: float | None = None, until: float | None = None
-    ) -> Rows:
-        start, end = np.ceil(np.divide(span(since, until), HOUR_S)) * HOUR_S
-        return hourly(self.read_link(link, origin, start, end))
-
     def read_flow(
         self, flow: str, since: float | None = None, until: float | None = None
     ) -> list[tuple[float, int]]:
@@ -124,8 +118,9 @@ class InfluxSeries:
         self._changed_from, self._caught_up = inf, True
 
     def _roll_up(self, direction: Direction, since: float, until: float) -> None:
-        hours = self.read_hourly(*direction, since // HOUR_S * HOUR_S, until)
-        self._write_rows(_HOURLY, direction, hours)
+        """Each whole hour that the range touches."""
+        start, end = since // HOUR_S * HOUR_S, ceil(until / HOUR_S) * HOUR_S
+        self._write_rows(_HOURLY, direction, hourly(self.read_link(*direction, start, end)))
 
     def _expiring(self, now: float, settings: StorageSettings) -> Iterator[None]:
         raw_from = now - settings.series_retention

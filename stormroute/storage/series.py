@@ -74,11 +74,6 @@ class SeriesStore(Protocol):
     ) -> Rows:
         """An array of `link_rows.ROW`."""
 
-    def read_hourly(
-        self, link: str, origin: str, since: float | None = None, until: float | None = None
-    ) -> Rows:
-        """An array of `link_rows.HOUR`: each whole hour that starts in the range and has data."""
-
     def read_flow(
         self, flow: str, since: float | None = None, until: float | None = None
     ) -> list[tuple[float, int]]:

@@ -16,7 +16,7 @@ import numpy as np
 from stormroute.model.settings import StorageSettings
 from stormroute.storage import blocks
 from stormroute.storage.database import Database, Format, for_a_moment, span
-from stormroute.storage.link_rows import HOUR_S, IMPORTED, ROW, Rows, hourly, merged, thinned
+from stormroute.storage.link_rows import HOUR_S, IMPORTED, ROW, Rows, merged, thinned
 from stormroute.storage.series import FlowRates, LinkPoint, Point, Reroute
 
 _FORMAT = Format(
@@ -85,12 +85,6 @@ class SqliteSeries:
             rows = merged([rows, recent])
         # Not `np.searchsorted`, which would first copy the column.
         return rows[bisect_left(rows["at"], start) : bisect_left(rows["at"], end)]
-
-    def read_hourly(
-        self, link: str, origin: str, since: float | None = None, until: float | None = None
-    ) -> Rows:
-        start, end = np.ceil(np.divide(span(since, until), HOUR_S)) * HOUR_S
-        return hourly(self.read_link(link, origin, start, end))
 
     def read_flow(
         self, flow: str, since: float | None = None, until: float | None = None

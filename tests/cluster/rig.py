@@ -193,7 +193,9 @@ class Cluster:
 
     def show_logs(self):
         for number, process in enumerate(self.processes):
-            print(f"--- process {number}\n{process.log[-6000:]}")
+            lines = process.log.splitlines()
+            troubles = [line for line in lines[:-10] if " INFO " not in line]
+            print(f"--- process {number}", *troubles[-20:], *lines[-10:], sep="\n")
 
     def close(self):
         for process in self.processes:

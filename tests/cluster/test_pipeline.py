@@ -7,6 +7,7 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 import msgspec
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -15,6 +16,8 @@ from stormroute.model import events
 from stormroute.model.settings import StorageSettings
 from stormroute.storage.folder import DataFolder
 from stormroute.storage.kafka_records import Claim, Ruling, Rulings
+from stormroute.storage.link_rows import imported
+from stormroute.storage.series import BOTH_WAYS
 from tests.cluster.rig import Cluster, eventually, radio, site_network, video
 from tests.support.networks import MBPS, build_network
 from tests.support.observer import Observer
@@ -146,6 +149,17 @@ def test_a_stale_routers_decisions_never_reach_the_switches(cluster, stormroute)
     assert stormroute("verify", env=cluster.environment).stdout.startswith("No difference")
     with DataFolder.open(cluster.folder / "data0", "ridge", writable=False) as folder:
         assert [reroute.flow for reroute in folder.series.read_reroutes()] == ["video 0"]
+
+
+def test_tabr_is_told_of_the_history_in_influxdb(cluster):
+    at = time.time() - np.arange(600, 3 * 86400, 600)
+    with cluster.series("ridge") as series:
+        series.write_link("ab", BOTH_WAYS, imported(at, np.resize([0, 30e6, 30e6, 30e6], len(at))))
+    cluster.start(cluster.file_of(site_network("ridge")), "--policy", "tabr").says("now the router")
+    [known, *_] = eventually(lambda: cluster.logged("ridge", events.HistoryKnown))
+    assert [(record.link, record.availability) for record in known.records] == 2 * [
+        ("ab", pytest.approx(0.75, abs=0.01))
+    ]
 
 
 def test_influx_without_kafka_gets_the_embedded_logs_series(cluster):

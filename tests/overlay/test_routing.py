@@ -1,6 +1,5 @@
 """What TABR does for an overlay: backups on request, and recorded history."""
 
-import asyncio
 import time
 
 import numpy as np
@@ -40,7 +39,7 @@ def record(data, network, until, capacity_at, days=7):
     at = np.arange(until - days * DAY_S, until, 600)
     with DataFolder.open(data, network.site, writable=True) as folder:
         folder.series.write_link("ab", BOTH_WAYS, imported(at, [capacity_at(t) for t in at]))
-        return asyncio.run(track_records(folder.series, network, until))
+        return tuple(track_records(folder.series, network, until))
 
 
 def test_only_a_flow_that_asks_gets_a_backup_and_none_is_dropped_for_want_of_one():

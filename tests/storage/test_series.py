@@ -8,7 +8,7 @@ import pytest
 from stormroute.model.events import LinkSample, Measured, Path, Reason, RouteChosen, Tick
 from stormroute.model.flows import Flow
 from stormroute.model.settings import StorageSettings
-from stormroute.storage.link_rows import imported
+from stormroute.storage.link_rows import hourly, imported
 from stormroute.storage.series import BOTH_WAYS, FlowRates, LinkPoint, Reroute, points_of
 
 DAY = 86400
@@ -55,7 +55,7 @@ def test_what_was_never_written_reads_as_empty(series):
     series.write([])
     series.write_link("summit", BOTH_WAYS, imported([], []))
     assert series.directions() == []
-    assert len(series.read_link("summit", "s1")) == len(series.read_hourly("summit", "s1")) == 0
+    assert len(series.read_link("summit", "s1")) == 0
 
 
 @pytest.mark.parametrize("pruned", [False, True])
@@ -86,13 +86,11 @@ def test_reads_keep_to_their_direction_and_range(series, pruned):
 
 def test_hours_hold_means_and_extremes_and_skip_what_is_unknown(series):
     series.write([point(0, 10, 2, delay=0.5), point(3599, 30, 4), point(7200, 50, 6)])
-    hours = series.read_hourly("summit", "s1")
+    hours = hourly(series.read_link("summit", "s1"))
     assert column(hours, "at") == [0, 7200]
     names = ["capacity_bps", "min_capacity_bps", "max_capacity_bps", "throughput_bps", "delay_s"]
     assert hours[names][0].tolist() == (20, 10, 30, 3, 0.5)
     assert np.isnan(hours["delay_s"][1])
-    assert column(series.read_hourly("summit", "s1", until=START + 1), "readings") == [2]
-    assert column(series.read_hourly("summit", "s1", since=START + 1), "at") == [7200]
 
 
 def test_old_data_is_thinned_but_keeps_its_fades_and_means(series):
@@ -110,7 +108,7 @@ def test_old_data_is_thinned_but_keeps_its_fades_and_means(series):
     assert len(rows) == 62
     assert column(rows[2:5], "at") == [120, 130, 145]
     assert column(rows[2:5], "capacity_bps") == [50e6, 4e6, 50e6]
-    assert column(series.read_hourly("summit", "s1"), "throughput_bps") == [1797.5]
+    assert column(hourly(series.read_link("summit", "s1")), "throughput_bps") == [1797.5]
     assert series.read_flow("camera") == []
     assert len(series.read_reroutes()) == 1
 

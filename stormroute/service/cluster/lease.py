@@ -15,6 +15,7 @@ from contextlib import suppress
 import msgspec
 
 from stormroute.model.errors import StorageError
+from stormroute.service.outage import Outage
 from stormroute.storage.kafka import Delivery, Kafka, Record
 from stormroute.storage.kafka_records import (
     Beat,
@@ -36,6 +37,7 @@ class Lease:
     def __init__(self, kafka: Kafka, site: str, role: Role, cursor: DecisionCursor) -> None:
         self.name = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:8]}"
         self.cursor = cursor
+        self.outage = Outage(f"the {role} cannot keep its lease", "the lease is written again")
         self._kafka, self._site, self._role = kafka, site, role
         self._topic = kafka.topics_of(site).decisions.topic
         self._pending: Delivery | None = None
@@ -66,6 +68,8 @@ class Lease:
         """Raises `msgspec.DecodeError` for an unreadable record."""
         beat = decode_beat(record.value)
         rulings = self.cursor.take(record.offset, beat)
+        if beat.by == self.name:
+            self.outage.end()
         if beat.role == self._role:
             holder = self.cursor.holders.get(self._role)
             if beat.by == holder:

@@ -8,7 +8,7 @@ from itertools import islice
 
 from stormroute.model.errors import StorageError
 from stormroute.model.events import Observation, encode
-from stormroute.service.cluster.background import Outage
+from stormroute.service.outage import Outage
 from stormroute.storage.kafka import Delivery, Kafka
 from stormroute.storage.kafka_records import Stamp
 from stormroute.storage.spool import Entry, Spool

@@ -13,8 +13,8 @@ from stormroute.model.errors import StorageError
 from stormroute.model.events import Configured, Delayed, Observation, decode, encode
 from stormroute.processors.faust_worker import Message, Source, WorkerError, work
 from stormroute.processors.site import ProcessorMemory, Processors
-from stormroute.service.cluster.background import in_thread
 from stormroute.service.cluster.dead_letters import DeadLetters
+from stormroute.service.tasks import in_thread
 from stormroute.storage.kafka import Delivery, Kafka, Partition, Scanner
 from stormroute.storage.kafka_log import KafkaLog
 from stormroute.storage.kafka_records import (

@@ -14,7 +14,7 @@ from typing import Protocol
 from stormroute.model.errors import StorageError
 from stormroute.model.events import Event
 from stormroute.model.settings import StorageSettings
-from stormroute.service.cluster.background import Outage
+from stormroute.service.outage import Outage
 from stormroute.storage.folder import DataFolder
 from stormroute.storage.influx import InfluxAccess
 from stormroute.storage.influx_series import InfluxSeries

@@ -12,12 +12,15 @@ from functools import partial
 from pathlib import Path
 
 from stormroute.ingest.readers.network_file import NetworkFile
+from stormroute.model.events import HistoryRead, encode
 from stormroute.model.settings import StorageSettings
-from stormroute.service.cluster.background import Outage, in_thread, together
 from stormroute.service.cluster.processing import process
 from stormroute.service.cluster.recorder import Recorder, Store
 from stormroute.service.cluster.routing import Routing
 from stormroute.service.cluster.site_agent import SiteAgent
+from stormroute.service.outage import Outage
+from stormroute.service.recall import Recall, track_records
+from stormroute.service.tasks import in_thread, together, until_signalled
 from stormroute.southbound.server import Endpoint
 from stormroute.storage.influx import InfluxAccess, influx_access
 from stormroute.storage.kafka import Kafka
@@ -68,12 +71,7 @@ def serve(
             jobs.append(partial(process, kafka))
         if console:
             jobs.append(console)
-        running = loop.create_task(together(*(job() for job in jobs)))
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, running.cancel)
-        await asyncio.wait([running])
-        if not running.cancelled():
-            running.result()
+        await until_signalled(*(job() for job in jobs))
 
     with closing(Kafka(deployment.kafka)) as kafka, ExitStack() as stack:
         kafka.create_topics(None if set(roles) <= {"processors", "web"} else site)
@@ -83,7 +81,7 @@ def serve(
 
 
 async def route(kafka: Kafka, kept: KafkaLog, store: Store) -> None:
-    """The router that holds the lease also writes the site's series and prunes its log."""
+    """The router that holds the lease also keeps the site's series, and prunes its log."""
     routing = await in_thread(lambda _: Routing(kafka, kept))
 
     def settings() -> StorageSettings | None:
@@ -97,6 +95,16 @@ async def route(kafka: Kafka, kept: KafkaLog, store: Store) -> None:
                 with outage.tolerated():
                     kept.prune(time.time() - storage.log_retention, storage.log_size)
 
+    def remind(stop: threading.Event) -> None:
+        recall = Recall()
+        while not stop.wait(1):
+            network = routing.intent.network
+            if settings() and recall.begins(routing.policy, network, routing.at):
+                with recall.outage.tolerated(), store.open(writable=False) as series:
+                    if records := tuple(track_records(series, network, routing.at)):
+                        event = encode(HistoryRead(routing.at, records))
+                        kafka.write(kafka.observations, kept.site.encode(), event)
+
     group = kept.topics.state.topic.removesuffix("state") + "series"
     recorder = Recorder(kept, kept, group, store, settings)
-    await together(in_thread(routing.run), in_thread(recorder.run), in_thread(prune))
+    await together(*map(in_thread, (routing.run, recorder.run, prune, remind)))

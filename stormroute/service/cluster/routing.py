@@ -20,12 +20,12 @@ from stormroute.model.errors import InputError, StorageError
 from stormroute.model.events import Event, NetworkAdopted, Observation, Order, State, decode, encode
 from stormroute.model.orders import Orders
 from stormroute.router.policies import policy_class
-from stormroute.service.cluster.background import Outage
 from stormroute.service.cluster.dead_letters import DeadLetters
 from stormroute.service.cluster.lease import Lease
 from stormroute.service.cluster.processing import restore_processors
 from stormroute.service.journal import orders_in, restore, save
 from stormroute.service.narrate import Narrator
+from stormroute.service.outage import Outage
 from stormroute.southbound.intent import Intent
 from stormroute.storage.kafka import Follower, Kafka, LogGoneError, Partition, Record
 from stormroute.storage.kafka_log import KafkaLog
@@ -59,10 +59,12 @@ class Routing:
         self._state = copy(self._place.state)
         self.lease = Lease(kafka, kept.site, "router", deepcopy(self._place.decisions))
         self._dead_letters = DeadLetters(kafka)
-        self._narrator = Narrator(policy_class(self._core.router.memory().policy).sensing)
+        self.policy = self._core.router.memory().policy
+        self._narrator = Narrator(policy_class(self.policy).sensing)
         self._unconfirmed: deque[Ruling] = deque()
         self._inbox: deque[Record] = deque()
-        self._at = 0.0
+        # The time of the last event that it has read.
+        self.at = saved.at if saved else 0.0
         self._written = -1
         self._snapshot: Saved | None = None
         self._outage = Outage(f"site {kept.site} gets no decisions", "decisions are written again")
@@ -135,15 +137,16 @@ class Routing:
             bookmark = copy(self._place)
             bookmark.state, bookmark.decisions = before, deepcopy(self.lease.cursor)
             data = save(self._core, self.intent, self._orders)
-            self._snapshot = Saved(bookmark, self._at, data)
+            self._snapshot = Saved(bookmark, self.at, data)
 
     def _note(self, event: Event) -> bool:
         """Returns whether an agent would want to know."""
-        self._at = event.at
+        self.at = event.at
         self._orders.apply(event)
         if isinstance(event, NetworkAdopted):
             with suppress(InputError):  # a policy of another version
                 self._narrator = Narrator(policy_class(event.policy).sensing)
+                self.policy = event.policy
         if self.lease.held:
             self._narrator.tell(event)
         return bool(self.intent.apply(event)) or isinstance(event, Order)

@@ -15,11 +15,12 @@ from stormroute.model.errors import InputError, StorageError
 from stormroute.model.events import Configured, Event, Observation, State, Tick, decode
 from stormroute.service.agent import Agent
 from stormroute.service.clock import Clock
-from stormroute.service.cluster.background import Outage, in_thread, together
 from stormroute.service.cluster.lease import Lease
 from stormroute.service.cluster.outbox import Outbox
 from stormroute.service.cluster.routing import POLL_S, recover
+from stormroute.service.outage import Outage
 from stormroute.service.reload import read_again
+from stormroute.service.tasks import in_thread, together
 from stormroute.southbound.server import Endpoint, Server
 from stormroute.southbound.session import DeposedError
 from stormroute.storage.kafka import Follower, Kafka, LogGoneError, Record
@@ -131,12 +132,11 @@ class SiteAgent:
 
     async def _tend(self) -> None:
         """On the event loop, so that an agent whose loop is stuck loses its lease."""
-        outage = Outage("the agent cannot keep its lease", "the agent's lease is written again")
         async for _ in every(_TEND_S):
             try:
                 self._lease.tend()
             except StorageError as error:
-                outage.begin(error)
+                self._lease.outage.begin(error)
 
     def _publish(self, observation: Observation) -> None:
         self._last_at = observation.at

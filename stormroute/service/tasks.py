@@ -1,16 +1,11 @@
-"""Blocking work beside the event loop, and outages that it rides out."""
+"""Running jobs side by side, and stopping them together."""
 
 import asyncio
-import logging
+import signal
 import threading
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
-from contextlib import contextmanager
 from typing import TypeVar
-
-from stormroute.model.errors import StorageError
-
-log = logging.getLogger(__name__)
 
 _STOP_S = 5.0
 T = TypeVar("T")
@@ -52,28 +47,11 @@ async def together(*jobs: Coroutine[None, None, None]) -> None:
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-class Outage:
-    """Says once that something fails, and once that it works again."""
-
-    def __init__(self, meanwhile: str, afterwards: str) -> None:
-        self._meanwhile, self._afterwards = meanwhile, afterwards
-        self.ongoing = False
-
-    def begin(self, cause: object) -> None:
-        if not self.ongoing:
-            log.error("%s: %s", self._meanwhile, cause)
-        self.ongoing = True
-
-    def end(self) -> None:
-        if self.ongoing:
-            log.info("%s", self._afterwards)
-        self.ongoing = False
-
-    @contextmanager
-    def tolerated(self) -> Iterator[None]:
-        try:
-            yield
-        except StorageError as error:
-            self.begin(error)
-        else:
-            self.end()
+async def until_signalled(*jobs: Coroutine[None, None, None]) -> None:
+    """As `together`, but SIGTERM or SIGINT ends it too."""
+    running = asyncio.create_task(together(*jobs))
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
+    await asyncio.wait([running])
+    if not running.cancelled():
+        running.result()
