@@ -26,12 +26,12 @@ from stormroute.model.topology import hops_of
 from stormroute.processors.faust_worker import make_app, work
 from stormroute.service.cluster.outbox import Outbox
 from stormroute.service.cluster.processing import Processing, source_of
-from stormroute.service.cluster.recorder import Store
 from stormroute.service.cluster.roles import route
 from stormroute.service.tasks import together
 from stormroute.storage.kafka import Follower, Kafka
 from stormroute.storage.kafka_log import KafkaLog
 from stormroute.storage.kafka_records import Rulings, Stamp, decode_beat
+from stormroute.storage.series_home import SeriesHome
 from stormroute.storage.spool import Spool
 from tests.cluster.rig import Cluster, OwnServices, eventually, site_network, video
 from tests.support.networks import MBPS, build_network
@@ -167,7 +167,7 @@ def reading_to_rule(cluster):
 
 def run_routers(access, influx, sites):
     kafka = Kafka(access)
-    jobs = (route(kafka, KafkaLog(kafka, site), Store(site, influx, Path())) for site in sites)
+    jobs = (route(kafka, KafkaLog(kafka, site), SeriesHome(site, influx, Path())) for site in sites)
     asyncio.run(together(*jobs))
 
 

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -29,23 +30,17 @@ from stormroute.model.errors import StormrouteError
 BAD_INPUT = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(demo)
-app.command()(check)
-app.command()(run)
-app.command()(overlay)
-for operate in (status, explain, demands, declare, withdraw, drain, pin):
-    app.command(rich_help_panel="Operating a running service")(operate)
-app.command()(verify)
-app.command()(rebuild)
-app.command()(radio)
-app.command()(lab)
-app.command()(replay)
-app.command()(trends)
-app.command("import")(import_history)
-app.command()(path)
-app.command()(experiment)
-app.command()(convert)
-app.command()(discover)
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Getting started": (demo, radio, discover, convert, check),
+    "Running": (run, overlay, lab),
+    "Operating a running service": (status, explain, demands, declare, withdraw, drain, pin),
+    "Studying": (replay, trends, path, experiment),
+    "Stored data": (import_history, verify, rebuild),
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        name = "import" if command is import_history else None
+        app.command(name, rich_help_panel=panel)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -29,11 +29,6 @@ Roles = Annotated[
 Site = Annotated[
     str | None, typer.Option(metavar="NAME", help="Which site, if Kafka holds several.")
 ]
-Since = Annotated[
-    str | None,
-    typer.Option("--from", metavar="TIME", help="Start here, such as 2022-08-18T16:15Z."),
-]
-Until = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop here.")]
 
 
 def roles_of(given: Iterable[str] | None, kafka: str | None) -> tuple[str, ...]:

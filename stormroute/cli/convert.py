@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from stormroute.cli.printing import print_warnings
+
 
 def convert(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A NetJSON or GraphML topology.")],
@@ -25,8 +27,7 @@ def convert(
     from stormroute.ingest.readers.topology_files import read_topology
 
     network = read_topology(file, parse_rate(capacity) if capacity else None, unit)
-    for warning in network.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_warnings(network.warnings)
     note = "# The dpids and ports are only numbered in order. Put in the real ones before `run`.\n"
     # A network file is in UTF-8, whatever the terminal uses.
     sys.stdout.buffer.write((note + dump_network(network)).encode())

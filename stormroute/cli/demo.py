@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
+from stormroute.cli.common_options import AsJson
 from stormroute.cli.http_options import Serve
-from stormroute.cli.replay import AsJson, compare_and_show
+from stormroute.cli.replay import compare_and_show
 from stormroute.model.errors import InputError
 
 _SPEED = 15
@@ -39,7 +40,7 @@ def demo(
 
 
 def _serve(http: str | None) -> None:
-    from stormroute.cli.demo_console import staged
+    from stormroute.live_demo import staged
     from stormroute.replay.demo import CREDIT, demo_scenario
     from stormroute.router.policies import DEFAULT_POLICY
     from stormroute.web.listener import listen

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stormroute.cli.common_options import AsJson
 from stormroute.cli.lab import stoppable
 from stormroute.model.errors import InputError
 
@@ -30,7 +31,7 @@ def experiment(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write report.html and summary.json here.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Run one of the papers' experiments."""
     from stormroute.ingest.readers.wording import quote

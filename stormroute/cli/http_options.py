@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from stormroute.cli.printing import print_json, printable
+
 _VARIABLE = "STORMROUTE_HTTP"
 _USUAL = "127.0.0.1:8653"
 
@@ -29,16 +31,9 @@ Site = Annotated[
 ]
 
 
-def print_json(answer: object) -> None:
-    import msgspec
-
-    print(msgspec.json.format(msgspec.json.encode(answer)).decode())
-
-
 @contextmanager
 def answering(as_json: bool) -> Iterator[None]:
     """Exits 1 when the answer is no."""
-    from stormroute.cli.operator_text import printable
     from stormroute.web.errors import NotFoundError, RefusedError
     from stormroute.web.views import Problem
 

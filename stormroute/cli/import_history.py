@@ -1,7 +1,6 @@
 """`stormroute import`."""
 
 import json
-import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,7 +10,7 @@ import typer
 
 from stormroute.cli import file_options
 from stormroute.cli.common_options import AsJson, NetworkPath
-from stormroute.cli.trends import open_store
+from stormroute.cli.printing import print_warnings
 from stormroute.model.errors import InputError, StorageError
 from stormroute.model.units import format_count
 
@@ -37,21 +36,22 @@ def import_history(
     from stormroute.ingest.readers.network_file import load_network
     from stormroute.reporting.progress import progress_display
     from stormroute.reporting.text import format_span
+    from stormroute.storage.series_home import SeriesHome
 
-    if (data is None) == (influx is None):
+    if bool(data) == bool(influx):
         raise InputError("name one store to load into: --data DIR or --influx URL")
     options = file_options.history_options(unit, missing, date_order, timezone, decimal)
     file = load_network(network, secrets=False)
     history = read_history(trace, file.network, options)
     expiring = retention_warning(history, file.network.settings.storage, time.time())
     warnings = [*file.warnings, *history.warnings, *filter(None, [expiring])]
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_warnings(warnings)
     if next(history.readings(), None) is None:
         raise InputError(f"{trace} has nothing to import; check it against the network file")
     with ExitStack() as stack:
+        home = SeriesHome.named(file.network.site, influx, data)
         try:
-            store = stack.enter_context(open_store(file.network.site, data, influx, writable=True))
+            store = stack.enter_context(home.open(writable=True))
         except StorageError as error:
             raise StorageError(f"Nothing was imported. {error}") from None
         show = stack.enter_context(progress_display())

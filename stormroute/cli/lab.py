@@ -1,7 +1,7 @@
 """`stormroute lab`."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import file_options
-from stormroute.cli.common_options import AsJson, NetworkPath, Trace, Workload
+from stormroute.cli.common_options import AsJson, NetworkPath, Policy, Since, Trace, Until, Workload
+from stormroute.cli.printing import print_warnings
 
 KILLED_BY_SIGNAL = 128
 
@@ -18,18 +19,12 @@ def lab(
     network: NetworkPath,
     trace: Trace = None,
     workload: Workload = None,
-    start: Annotated[
-        str | None,
-        typer.Option("--from", metavar="TIME", help="Start here, such as 2022-08-18T16:15Z."),
-    ] = None,
-    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop here.")] = None,
+    start: Since = None,
+    end: Until = None,
     speed: Annotated[
         float, typer.Option(metavar="N", help="Play the trace and workload N times as fast.")
     ] = 1.0,
-    policy: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The routing policy. Otherwise the service's default."),
-    ] = None,
+    policy: Policy = None,
     data: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Keep the service's files in this new directory."),
@@ -62,11 +57,11 @@ def lab(
     check_requirements()
 
     warnings = [*file.warnings, *(history.warnings if history else ()), *plan.warnings]
-    _warn(warnings)
+    print_warnings(warnings)
     print(*plan.notes, lab_text.opening(plan, policy), sep="\n", file=sys.stderr)
     with stoppable(), lab_text.progress_display(plan) as show:
         result = run_lab(plan, policy, data, show)
-    _warn(result.warnings)
+    print_warnings(result.warnings)
     if as_json:
         print(lab_text.as_json(result, [*warnings, *result.warnings]))
     else:
@@ -84,8 +79,3 @@ def stoppable() -> Iterator[None]:
         with suppress(OSError):  # the terminal may be gone
             print("Stopped early. The lab is taken down.", file=sys.stderr)
         raise typer.Exit(KILLED_BY_SIGNAL + stop.number) from None
-
-
-def _warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)

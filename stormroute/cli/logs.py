@@ -3,14 +3,14 @@
 import logging
 import time
 
+from stormroute.cli.printing import printable
+
 
 class _OneLine(logging.Formatter):
     converter = staticmethod(time.gmtime)
 
     def formatMessage(self, record: logging.LogRecord) -> str:
-        # A name from a file or a switch must not be able to start a line or move the cursor.
-        line = super().formatMessage(record)
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+        return printable(super().formatMessage(record))
 
 
 def start_logging(verbose: bool) -> None:

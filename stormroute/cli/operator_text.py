@@ -10,16 +10,6 @@ from stormroute.web.wording import SOURCES, format_route
 _FEW = 10
 
 
-def printable(line: str) -> str:
-    """A name must not be able to start a line or move the cursor."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
-
-
-def print_lines(lines: Iterable[str]) -> None:
-    for line in lines:
-        print(printable(line))
-
-
 def status_lines(status: views.Status, live: bool) -> Iterator[str]:
     if not status.sites:
         yield "No site has started yet."

@@ -5,8 +5,9 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from stormroute.cli.common_options import AsJson
-from stormroute.cli.http_options import Http, Site, answering, print_json
+from stormroute.cli.common_options import AsJson, MaxDelay, MaxLoss, Protect, Rate
+from stormroute.cli.http_options import Http, Site, answering
+from stormroute.cli.printing import print_json, print_lines
 from stormroute.model.errors import InputError
 
 T = TypeVar("T")
@@ -23,7 +24,6 @@ def _ask(
     kind: type[T],
     lines: Callable[[T], Iterable[str]],
 ) -> None:
-    from stormroute.cli.operator_text import print_lines
     from stormroute.web.client import Client
 
     (http, site, as_json), (method, path, body) = where, request
@@ -44,13 +44,11 @@ def declare(
     name: Annotated[str, typer.Argument(metavar="ID", help="A name for the demand.")],
     source: End,
     destination: End,
-    rate: Annotated[str, typer.Option("--rate", metavar="RATE", help="Such as 10Mbit/s.")],
+    rate: Rate,
     priority: Annotated[int, typer.Option(metavar="N", help="Higher matters more.")] = 0,
-    max_delay: Annotated[
-        str | None, typer.Option(metavar="DELAY", help="One way, such as 20ms.")
-    ] = None,
-    max_loss: Annotated[str | None, typer.Option(metavar="LOSS", help="Such as 0.5%.")] = None,
-    protect: Annotated[bool, typer.Option("--protect", help="Ask for a backup path.")] = False,
+    max_delay: MaxDelay = None,
+    max_loss: MaxLoss = None,
+    protect: Protect = False,
     source_address: Address = None,
     destination_address: Address = None,
     protocol: Annotated[str | None, typer.Option(metavar="NAME", help="Such as udp.")] = None,

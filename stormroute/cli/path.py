@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from stormroute.cli.common_options import AsJson, NetworkPath
+from stormroute.cli.common_options import (
+    AsJson,
+    MaxDelay,
+    MaxLoss,
+    NetworkPath,
+    Policy,
+    Protect,
+    Rate,
+)
+from stormroute.cli.printing import print_json
 from stormroute.model.errors import InputError
 from stormroute.model.flows import Needs
 from stormroute.model.units import format_rate
@@ -21,23 +30,14 @@ def path(
     network: NetworkPath,
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="A host or a switch.")],
     destination: Annotated[str, typer.Argument(metavar="DESTINATION", help="A host or a switch.")],
-    rate: Annotated[str, typer.Option("--rate", metavar="RATE", help="Such as 10Mbit/s.")],
-    max_delay: Annotated[
-        str | None, typer.Option(metavar="DELAY", help="One way, such as 20ms.")
-    ] = None,
-    max_loss: Annotated[str | None, typer.Option(metavar="LOSS", help="Such as 0.5%.")] = None,
-    protect: Annotated[
-        bool, typer.Option("--protect", help="Ask for a backup that shares no link.")
-    ] = False,
-    policy: Annotated[
-        str | None,
-        typer.Option(envvar="STORMROUTE_POLICY", metavar="NAME", help="How to choose paths."),
-    ] = None,
+    rate: Rate,
+    max_delay: MaxDelay = None,
+    max_loss: MaxLoss = None,
+    protect: Protect = False,
+    policy: Policy = None,
     as_json: AsJson = False,
 ) -> None:
     """Show the route that a request would get on the idle network. Exits 1 if it is refused."""
-    import msgspec
-
     from stormroute.ingest.readers import quantities
     from stormroute.ingest.readers.network_file import load_network
     from stormroute.router.policies import DEFAULT_POLICY
@@ -56,7 +56,7 @@ def path(
     site = load_network(network, secrets=False).network
     answer = find_route(site, source, destination, needs, policy)
     if as_json:
-        print(msgspec.json.format(msgspec.json.encode(answer)).decode())
+        print_json(answer)
     elif answer.paths:
         print(*_lines(answer), f"Chosen by {policy}: {answer.reason}.", sep="\n")
     if not answer.paths:

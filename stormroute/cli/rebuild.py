@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import cluster_options
+from stormroute.cli.common_options import Since, Until
 from stormroute.cli.file_options import window_of
 from stormroute.cli.run import DEFAULT_DATA
 from stormroute.model.units import format_count
@@ -23,8 +24,8 @@ def rebuild(
     kafka: cluster_options.Kafka = None,
     influx: cluster_options.Influx = None,
     site: cluster_options.Site = None,
-    since: cluster_options.Since = None,
-    until: cluster_options.Until = None,
+    since: Since = None,
+    until: Until = None,
 ) -> None:
     """Fill the series again from the log. It is safe to repeat."""
     from stormroute.service.cluster.history import rebuild_series

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stormroute.cli import cluster_options, file_options
-from stormroute.cli.common_options import NetworkPath, Trace, Workload
+from stormroute.cli.common_options import AsJson, NetworkPath, Since, Trace, Until, Workload
+from stormroute.cli.printing import print_warnings
 from stormroute.model.errors import InputError
 from stormroute.model.units import format_count, format_duration
 
@@ -21,7 +22,6 @@ Policies = Annotated[
     typer.Option("--policy", metavar="P,Q", help="The policies to compare, or `all`."),
 ]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the noise in the probes.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as one JSON document.")]
 
 
 def replay(
@@ -36,11 +36,8 @@ def replay(
     kafka: cluster_options.Kafka = None,
     influx: cluster_options.Influx = None,
     policy: Policies = None,
-    start: Annotated[
-        str | None,
-        typer.Option("--from", metavar="TIME", help="Start here, such as 2022-08-18T16:15Z."),
-    ] = None,
-    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop here.")] = None,
+    start: Since = None,
+    end: Until = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write report.html, summary.json and routes here."),
@@ -84,8 +81,7 @@ def replay(
         setup = from_data(file.network, data, transfers, window)
     else:
         setup = from_files(file.network, history, transfers, window)
-    for warning in file.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_warnings(file.warnings)
     setup.notes.extend(f"Trace: {warning}." for warning in (history.warnings if history else ()))
     setup.notes.extend(left_out)
     compare_and_show(setup, policies, seed, out, as_json)

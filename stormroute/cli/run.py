@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import cluster_options
-from stormroute.cli.common_options import NetworkPath
+from stormroute.cli.common_options import NetworkPath, Policy
 from stormroute.cli.http_options import Serve
 from stormroute.cli.listener_options import (
     DEFAULT_OPENFLOW,
@@ -30,10 +30,7 @@ SHADOW_DATA = Path("stormroute-shadow")
 
 def run(
     network: NetworkPath,
-    policy: Annotated[
-        str | None,
-        typer.Option(envvar="STORMROUTE_POLICY", metavar="NAME", help="How to choose paths."),
-    ] = None,
+    policy: Policy = None,
     openflow: OpenFlow = DEFAULT_OPENFLOW,
     http: Serve = None,
     data: Annotated[

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from stormroute.cli.common_options import AsJson
-from stormroute.cli.http_options import Http, Site, answering, print_json
+from stormroute.cli.http_options import Http, Site, answering
+from stormroute.cli.printing import print_json, print_lines
 
 if TYPE_CHECKING:
     from stormroute.web import site as web
@@ -26,7 +27,7 @@ def status(
     at: At = None, http: Http = None, site: Site = None, data: Data = None, as_json: AsJson = False
 ) -> None:
     """Show links and flows, those in trouble first. Exits 1 if a site's log has stopped."""
-    from stormroute.cli.operator_text import print_lines, status_lines
+    from stormroute.cli.operator_text import status_lines
     from stormroute.web import views
     from stormroute.web.client import Client
 
@@ -55,7 +56,7 @@ def explain(
     as_json: AsJson = False,
 ) -> None:
     """Say from the log what was seen, what was chosen, and what else was weighed."""
-    from stormroute.cli.operator_text import explanation_lines, print_lines
+    from stormroute.cli.operator_text import explanation_lines
     from stormroute.web import views
     from stormroute.web.client import Client
 

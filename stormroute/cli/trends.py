@@ -1,8 +1,7 @@
 """`stormroute trends`."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,12 +9,12 @@ import typer
 
 from stormroute.cli import file_options
 from stormroute.cli.common_options import AsJson, NetworkPath
+from stormroute.cli.printing import print_warnings
 from stormroute.model.errors import InputError
 from stormroute.model.units import format_count
 
 if TYPE_CHECKING:
     from stormroute.analysis.findings import Findings
-    from stormroute.storage.series import SeriesStore
 
 _MOST_LISTED = 5
 
@@ -46,21 +45,21 @@ def trends(
     from stormroute.ingest.readers.network_file import load_network
     from stormroute.reporting.files import prepare_folder
     from stormroute.reporting.progress import progress_display
+    from stormroute.storage.series_home import SeriesHome
 
     if [trace, data, influx].count(None) != 2:
         raise InputError("name one history: --trace FILE, --data DIR or --influx URL")
     options = file_options.history_options(unit, missing, date_order, timezone, decimal)
     file = load_network(network, secrets=False)
     history = read_history(trace, file.network, options) if trace else None
-    for warning in file.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_warnings(file.warnings)
     if out:
         prepare_folder(out)
     notes = [f"Trace: {warning}." for warning in (history.warnings if history else ())]
     opening = (
         nullcontext(Readings(history.readings()))
         if history
-        else open_store(file.network.site, data, influx, writable=False)
+        else SeriesHome.named(file.network.site, influx, data).open(writable=False)
     )
     with opening as source, progress_display() as show:
         name = str(trace or data or "InfluxDB")
@@ -79,23 +78,6 @@ def trends(
         output.write_results(out, study)
         where = sys.stderr if as_json else sys.stdout
         print(f"\nThe report is in {out / output.REPORT}", file=where)
-
-
-@contextmanager
-def open_store(
-    site: str, data: Path | None, influx: str | None, *, writable: bool
-) -> Iterator["SeriesStore"]:
-    if data:
-        from stormroute.storage.folder import DataFolder
-
-        with DataFolder.open(data, site, writable=writable) as folder:
-            yield folder.series
-    else:
-        from stormroute.storage.influx import influx_access
-        from stormroute.storage.influx_series import InfluxSeries
-
-        with closing(InfluxSeries(influx_access(influx or ""), site)) as series:
-            yield series
 
 
 def _print_findings(found: "Findings") -> None:

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from stormroute.cli import cluster_options
-from stormroute.cli.common_options import AsJson
+from stormroute.cli.common_options import AsJson, Since, Until
 from stormroute.cli.file_options import window_of
+from stormroute.cli.printing import print_json
 from stormroute.cli.run import DEFAULT_DATA
 from stormroute.model.units import format_count
 
@@ -22,13 +23,11 @@ def verify(
     ] = DEFAULT_DATA,
     kafka: cluster_options.Kafka = None,
     site: cluster_options.Site = None,
-    since: cluster_options.Since = None,
-    until: cluster_options.Until = None,
+    since: Since = None,
+    until: Until = None,
     as_json: AsJson = False,
 ) -> None:
     """Rebuild every decision from the logged observations. Exits 1 if any differs."""
-    import msgspec
-
     from stormroute.model.events import encode
     from stormroute.service.verify import verify as verify_log
     from stormroute.storage.folder import DataFolder
@@ -50,7 +49,7 @@ def verify(
     )
     difference = verdict.difference
     if as_json:
-        print(msgspec.json.format(msgspec.json.encode(verdict)).decode())
+        print_json(verdict)
     elif difference is None:
         print(f"No difference: {rebuilt}.")
     else:

@@ -7,12 +7,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from stormroute.model.settings import StorageSettings
-from stormroute.service.cluster.recorder import Store, fill
+from stormroute.service.cluster.recorder import fill
 from stormroute.storage.folder import DataFolder
 from stormroute.storage.influx import influx_access
 from stormroute.storage.kafka_access import kafka_access
 from stormroute.storage.kafka_log import KafkaLog
 from stormroute.storage.log import EventLog
+from stormroute.storage.series_home import SeriesHome
 
 Window = tuple[float | None, float | None]
 
@@ -35,7 +36,7 @@ def rebuild_series(
         else:
             folder = stack.enter_context(DataFolder.open(data, site, writable=False))
             log, site = folder.log, folder.site
-        series = stack.enter_context(Store(site, database, data).open(writable=True))
+        series = stack.enter_context(SeriesHome(site, database, data).open(writable=True))
         events = log.read(since=window[0], until=window[1])
         points = sum(count for _, count in fill(series, events))
         while not series.prune(time.time(), _KEEP_ALL):
@@ -56,7 +57,7 @@ def recorded(
         if kafka:
             log = stack.enter_context(KafkaLog.open(kafka_access(kafka), site))
         if database:
-            series = stack.enter_context(Store(site, database, path).open(writable=False))
+            series = stack.enter_context(SeriesHome(site, database, path).open(writable=False))
         elif data is None:
             since = None if window[0] is None else window[0] - _LOOK_BACK_S
             for _ in fill(series, log.read(since=since, until=window[1])):

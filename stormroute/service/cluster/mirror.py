@@ -7,9 +7,9 @@ from pathlib import Path
 
 from stormroute.model.errors import StorageError
 from stormroute.model.network import Network
-from stormroute.service.cluster.recorder import ProgressFiles, Recorder, Store
+from stormroute.service.cluster.recorder import ProgressFiles, Recorder
 from stormroute.storage.folder import DataFolder
-from stormroute.storage.influx import influx_access
+from stormroute.storage.series_home import SeriesHome
 
 _STOP_S = 5.0
 
@@ -17,7 +17,7 @@ _STOP_S = 5.0
 @contextmanager
 def mirrored(network: Network, data: Path, url: str) -> Iterator[None]:
     stop, storage = threading.Event(), network.settings.storage
-    store, progress = Store(network.site, influx_access(url), data), ProgressFiles(data)
+    store, progress = SeriesHome.named(network.site, url, data), ProgressFiles(data)
 
     def run() -> None:
         while not stop.wait(0.5):

@@ -1,25 +1,20 @@
 """Turns a site's log into its series. A store that was down simply catches up from the log."""
 
-import hashlib
 import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
-from socket import gethostname
 from typing import Protocol
 
 from stormroute.model.errors import StorageError
 from stormroute.model.events import Event
 from stormroute.model.settings import StorageSettings
 from stormroute.service.outage import Outage
-from stormroute.storage.folder import DataFolder
-from stormroute.storage.influx import InfluxAccess
-from stormroute.storage.influx_series import InfluxSeries
 from stormroute.storage.log import EventLog
 from stormroute.storage.series import Point, SeriesStore, points_of
+from stormroute.storage.series_home import SeriesHome
 
 log = logging.getLogger(__name__)
 
@@ -34,31 +29,6 @@ class Progress(Protocol):
     def committed(self, group: str) -> int: ...
 
     def commit(self, group: str, position: int) -> None: ...
-
-
-@dataclass(frozen=True)
-class Store:
-    """Where a site's series go: InfluxDB if there is one, or else the data folder."""
-
-    site: str
-    influx: InfluxAccess | None
-    data: Path
-
-    @property
-    def name(self) -> str:
-        """Differs from store to store, so that a new one is filled from the start of the log."""
-        influx = self.influx
-        where = (influx.url, influx.database) if influx else (gethostname(), self.data.resolve())
-        return hashlib.sha256(f"{where[0]} {where[1]}".encode()).hexdigest()[:12]
-
-    @contextmanager
-    def open(self, *, writable: bool) -> Iterator[SeriesStore]:
-        if self.influx:
-            with closing(InfluxSeries(self.influx, self.site)) as series:
-                yield series
-        else:
-            with DataFolder.open(self.data, self.site, writable=writable) as folder:
-                yield folder.series
 
 
 def fill(series: SeriesStore, events: Iterable[tuple[int, Event]]) -> Iterator[tuple[int, int]]:
@@ -82,7 +52,7 @@ class Recorder:
         event_log: EventLog,
         progress: Progress,
         group: str,
-        store: Store,
+        store: SeriesHome,
         settings: Callable[[], StorageSettings | None],
     ) -> None:
         """`settings` gives None while the job is another's."""

@@ -15,7 +15,7 @@ from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.model.events import HistoryRead, encode
 from stormroute.model.settings import StorageSettings
 from stormroute.service.cluster.processing import process
-from stormroute.service.cluster.recorder import Recorder, Store
+from stormroute.service.cluster.recorder import Recorder
 from stormroute.service.cluster.routing import Routing
 from stormroute.service.cluster.site_agent import SiteAgent
 from stormroute.service.outage import Outage
@@ -26,6 +26,7 @@ from stormroute.storage.influx import InfluxAccess, influx_access
 from stormroute.storage.kafka import Kafka
 from stormroute.storage.kafka_access import KafkaAccess, kafka_access
 from stormroute.storage.kafka_log import KafkaLog
+from stormroute.storage.series_home import SeriesHome
 from stormroute.storage.spool import Spool
 
 log = logging.getLogger(__name__)
@@ -66,7 +67,7 @@ def serve(
             jobs.append(agent.run)
         if "router" in roles:
             kept = stack.enter_context(closing(KafkaLog(kafka, site)))
-            jobs.append(partial(route, kafka, kept, Store(site, deployment.influx, data)))
+            jobs.append(partial(route, kafka, kept, SeriesHome(site, deployment.influx, data)))
         if "processors" in roles:
             jobs.append(partial(process, kafka))
         if console:
@@ -80,7 +81,7 @@ def serve(
     log.info("stopped; any rules stay in the switches")
 
 
-async def route(kafka: Kafka, kept: KafkaLog, store: Store) -> None:
+async def route(kafka: Kafka, kept: KafkaLog, store: SeriesHome) -> None:
     """The router that holds the lease also keeps the site's series, and prunes its log."""
     routing = await in_thread(lambda _: Routing(kafka, kept))
 

@@ -9,13 +9,12 @@ from pathlib import Path
 
 from stormroute.model.errors import StorageError
 from stormroute.model.events import Order, encode
-from stormroute.service.cluster.recorder import Store
 from stormroute.service.console import Plan
-from stormroute.storage.influx import influx_access
 from stormroute.storage.kafka import Kafka
 from stormroute.storage.kafka_access import kafka_access
 from stormroute.storage.kafka_log import KafkaLog
 from stormroute.storage.series import SeriesStore
+from stormroute.storage.series_home import SeriesHome
 from stormroute.web.site import Site
 
 _LIST_EVERY_S = 5.0
@@ -58,5 +57,4 @@ class KafkaSites:
         plan = self._plan
         if not plan.influx and name != plan.site:
             raise StorageError("charts of another site need InfluxDB; give every role --influx")
-        influx = influx_access(plan.influx) if plan.influx else None
-        return Store(name, influx, Path(plan.data)).open(writable=False)
+        return SeriesHome.named(name, plan.influx, Path(plan.data)).open(writable=False)
