@@ -1,12 +1,14 @@
 """Series for charts: any span of time, in a few hundred even steps."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stormroute.model.errors import InputError
-from stormroute.storage.link_rows import merged
+from stormroute.model.errors import InputError, StorageError
+from stormroute.storage.link_rows import ROW, merged
 from stormroute.storage.series import BOTH_WAYS, SeriesStore
 from stormroute.web import views
 from stormroute.web.errors import NotFoundError
@@ -18,6 +20,8 @@ Floats = NDArray[np.float64]
 _MOST_STEPS = 500
 # Flows' rates are stored together, so reading one flow's means reading all.
 _LONGEST_FOR_A_FLOW_S = 6 * 3600
+# On Kafka the router makes the store, some seconds after the log begins.
+_STORE_MADE_WITHIN_S = 60
 _LOWEST = ("capacity_bps", "rsl_dbm")
 _MEAN = ("throughput_bps", "delay_s", "loss")
 
@@ -67,21 +71,41 @@ def history(
     steps = _Steps(since, until, network.settings.stats_interval)
     if link is not None and link not in network.links:
         raise NotFoundError(missing("link", link, network.links))
-    with site.open_series() as store:
+    with _opened(site) as store:
         if link is not None:
             origins = [end.switch for end in network.links[link].ends]
             series = [one for origin in origins for one in _direction(store, link, origin, steps)]
         elif flow is not None:
-            at, rates = np.array(store.read_flow(flow, *steps.span), float).reshape(-1, 2).T
+            readings = store.read_flow(flow, *steps.span) if store else []
+            at, rates = np.array(readings, float).reshape(-1, 2).T
             series = [_series("rate_bps", None, steps.mean(at, rates))]
         else:
-            at = np.array([move.at for move in store.read_reroutes(*steps.span)], float)
+            moves = store.read_reroutes(*steps.span) if store else []
+            at = np.array([move.at for move in moves], float)
             series = [_series("moves", None, steps.total(at))]
     return views.History(site.name, steps.step_s, steps.times(), series)
 
 
-def _direction(store: SeriesStore, link: str, origin: str, steps: _Steps) -> list[views.Series]:
-    rows = merged([store.read_link(link, o, *steps.span) for o in (BOTH_WAYS, origin)])
+@contextmanager
+def _opened(site: Site) -> Iterator[SeriesStore | None]:
+    """None for a new site whose store is yet to be made. Later, a missing store is a fault."""
+    with ExitStack() as stack:
+        try:
+            store = stack.enter_context(site.open_series())
+        except StorageError:
+            first_at, last_at = site.span()
+            if last_at - first_at > _STORE_MADE_WITHIN_S:
+                raise
+            store = None
+        yield store
+
+
+def _direction(
+    store: SeriesStore | None, link: str, origin: str, steps: _Steps
+) -> list[views.Series]:
+    rows = np.empty(0, ROW)
+    if store:
+        rows = merged([store.read_link(link, o, *steps.span) for o in (BOTH_WAYS, origin)])
     return [
         *(_series(name, origin, steps.lowest(rows["at"], rows[name])) for name in _LOWEST),
         *(_series(name, origin, steps.mean(rows["at"], rows[name])) for name in _MEAN),

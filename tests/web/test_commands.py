@@ -118,8 +118,6 @@ def test_the_web_role_serves_every_site_on_kafka(service, kafka_address, monkeyp
     assert api.declare().json["paths"][0]["links"] == ["ab"]
     assert api.send("PUT", "drains/ab").status == 200
     assert api.route("camera") == "ac cb"
-    # The router makes its series folder a moment after its first decision.
-    assert wait_until(lambda: api.send("GET", "history").status == 200, 20)
     assert wait_until(lambda: sum(api.get("history")["series"][0]["values"]) == 1, 20)
     kafka = Kafka(kafka_access(kafka_address))
     kafka.create_topics("coast")

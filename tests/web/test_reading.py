@@ -11,6 +11,7 @@ from stormroute.model.flows import Flow, Needs
 from stormroute.storage.link_rows import imported
 from stormroute.storage.log import Snapshot
 from stormroute.storage.series import BOTH_WAYS
+from stormroute.storage.series_home import SeriesHome
 from tests.support.networks import MBPS, build_network, triangle
 from tests.web.rig import START
 
@@ -143,6 +144,18 @@ def test_history_keeps_the_depth_of_a_fade_and_shows_imported_readings(storm, se
     assert set(known("rate_bps", flow="video")) == {12 * MBPS}
     assert api.send("GET", "history", flow="video", since=START - 86400).status == 422
     assert sum(known("moves")) == len(storm.moves()) > 0
+
+
+def test_history_is_empty_until_the_store_is_made_but_not_for_ever(storm, serve, tmp_path):
+    storm.site.open_series = lambda: SeriesHome("test", None, tmp_path / "later").open(
+        writable=False
+    )
+    api = serve(storm)
+    for subject in ({}, {"link": "ab"}, {"flow": "video"}):
+        series = api.get("history", **subject)["series"]
+        assert series and not any(value for one in series for value in one["values"])
+    storm.carry(30)
+    assert api.send("GET", "history").status == 503
 
 
 def test_many_sites_are_listed_together_and_ordered_apart(play, serve):
