@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from msgspec.structs import asdict
+
 from stormroute.model.events import Path, RouteChosen
 from stormroute.model.flows import Flow, Selector
 from stormroute.model.history import FADED_BELOW
@@ -36,12 +38,13 @@ def direction(picture: Picture, hop: Hop, capacity: int) -> views.Direction:
 
 
 def link(picture: Picture, name: str) -> views.Link:
-    ways = [direction(picture, hop, picture.capacity(hop)) for hop in picture.both_ways(name)]
+    hops = picture.both_ways(name)
+    ways = [direction(picture, hop, picture.capacity(hop)) for hop in hops]
     up = all(way.capacity_bps for way in ways)
     drained = name in picture.orders.drained
     conditions: dict[views.Condition, bool] = {
         "down": not up,
-        "full": any(way.congested or (way.load or 0) >= _FULL_FROM for way in ways),
+        "full": any(_full(picture, hop) for hop in hops),
         "faded": any(way.capacity_bps < FADED_BELOW * way.clear_bps for way in ways),
         "drained": drained,
         "clear": True,
@@ -126,11 +129,7 @@ def demand(picture: Picture, declared: Flow) -> views.Demand:
         id=declared.id,
         source=declared.source,
         destination=declared.destination,
-        rate_bps=needs.rate_bps,
-        priority=needs.priority,
-        max_delay_s=needs.max_delay_s,
-        max_loss=needs.max_loss,
-        protect=needs.protect,
+        **asdict(needs),
         source_address=packets.source,
         destination_address=packets.destination,
         protocol=packets.protocol,
