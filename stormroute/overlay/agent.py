@@ -63,7 +63,7 @@ class GatewayAgent:
         loop, stop = asyncio.get_running_loop(), threading.Event()
 
         def hand_over(report: Report) -> None:
-            loop.call_soon_threadsafe(self._on_report, report)
+            loop.call_soon_threadsafe(self._on_report, self._now(), report)
 
         log.info("gateway %s is forwarding", self._name)
         try:
@@ -71,29 +71,30 @@ class GatewayAgent:
         finally:
             stop.set()
 
-    def _on_report(self, report: Report) -> None:
+    def _on_report(self, heard_at: float, report: Report) -> None:
+        """Silence is judged by when reports came, since they wait here while the disk is slow."""
         if report.gateway not in self._rank:
             return
-        now = self._heard_at[report.gateway] = self._now()
-        for observation in self._observer.observe(now, report):
+        self._heard_at[report.gateway] = heard_at
+        for observation in self._observer.observe(self._now(), report):
             self._publish(observation)
         if report.gateway == self._name:
-            self._notice_silence(now)
+            self._notice_silence(heard_at)
         elif report.routes is not None:
             if self._leader is None or self._rank[report.gateway] < self._rank[self._leader]:
                 self._follow(report.gateway)
             if self._leader == report.gateway:
                 self._forwarder.routes = report.routes
-                self._may_lead_at = now + self._patience_s
+                self._may_lead_at = heard_at + self._patience_s
         if self._leader in (None, self._name):
             self._forwarder.routes = self._own_routes()
 
-    def _notice_silence(self, now: float) -> None:
+    def _notice_silence(self, at: float) -> None:
         for gateway, heard_at in list(self._heard_at.items()):
-            if now - heard_at >= self._patience_s:
+            if at - heard_at >= self._patience_s:
                 del self._heard_at[gateway]
-                self._publish(self._observer.lose(now, gateway))
-        if now >= self._may_lead_at and self._leader != self._name:
+                self._publish(self._observer.lose(self._now(), gateway))
+        if at >= self._may_lead_at and self._leader != self._name:
             self._follow(self._name)
 
     def _follow(self, leader: str) -> None:

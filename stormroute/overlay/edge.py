@@ -94,6 +94,8 @@ class Edge:
 
     def begin_run(self, run: bytes) -> Reorder:
         log.info("flow %s %s", self.receives, "began again" if self.runs else "is arriving")
+        for earlier in self.runs.values():
+            earlier.flush()  # or what it holds would come out in the midst of the new run
         if len(self.runs) == _RUNS_KEPT:
             del self.runs[next(iter(self.runs))]
         self.runs[run] = Reorder(self._wait_s, self.outlet.waiting.append)

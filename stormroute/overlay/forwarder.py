@@ -113,7 +113,9 @@ class Forwarder:
         self._probers[tunnel.link] = Prober(tunnel, capacity_bps, self._settings, time.monotonic)
 
     def _add_edges(self, file: NetworkFile) -> None:
-        for name, stream in file.overlay.streams.items():
+        # Entries first, so that an exit does not choose a port that the file gives to one.
+        streams = sorted(file.overlay.streams.items(), key=lambda item: item[1].entry != self._name)
+        for name, stream in streams:
             what = f"stream {quote(name)}"
             if stream.entry == self._name:
                 own = sockets.listen(stream.listen, what)
@@ -197,7 +199,7 @@ class Forwarder:
         if len(latest) > _RUNS_REMEMBERED:
             del latest[next(iter(latest))]
         for tunnel in self._by_port.values():
-            if tunnel is not came_by and tunnel.far_session:
+            if tunnel is not came_by:
                 tunnel.send(REPORT, body)
         self._on_report(report)
 

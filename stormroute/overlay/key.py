@@ -1,6 +1,7 @@
 """The secret that an overlay's gateways share."""
 
 import os
+from codecs import BOM_UTF8
 from pathlib import Path
 
 from stormroute.model.errors import InputError
@@ -21,7 +22,7 @@ def read_key(file: Path | None) -> bytes:
         source = str(file)
         try:
             with file.open("rb") as opened:
-                key = opened.read(_LONGEST + 1)
+                key = opened.read(_LONGEST + 1).removeprefix(BOM_UTF8)
         except OSError as error:
             raise InputError(f"cannot read the key in {file}: {error.strerror}") from None
     if len(key) > _LONGEST or len(key.strip()) < _SHORTEST:

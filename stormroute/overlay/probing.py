@@ -39,8 +39,7 @@ class Prober:
         self._train_due = 0.0
         self._beats = 0
         self._far_session = b""
-        # It is given the usual time to answer, so that starting does not look like a failure.
-        self._heard_at, self._heard_bytes = clock(), 0
+        self._heard_at, self._heard_bytes = inf, 0
         # The number of the next probe, and when it will be taken for lost.
         self._expected, self._overdue_at = 0, inf
         # Delays plus the clocks' unknown difference, and round trips, in which that cancels.
@@ -59,19 +58,20 @@ class Prober:
     def beat(self) -> None:
         """Call this once in each probe interval."""
         now, tunnel = self._clock(), self.tunnel
-        if tunnel.received_bytes == self._heard_bytes:
-            tunnel.greet()
-        else:
+        heard = tunnel.received_bytes != self._heard_bytes
+        if heard:
             self._heard_at, self._heard_bytes = now, tunnel.received_bytes
+        else:
+            # It has the usual time from the first beat, so that starting is not a failure.
+            self._heard_at = min(self._heard_at, now)
+            tunnel.greet()
         if now >= self._overdue_at:
             self._expected += 1
             self._delays.append(None)
         self._beats += 1
-        if tunnel.far_session:
-            fresh = self._inward and now < self._overdue_at
-            back = self._inward[-1] if fresh else nan
-            tunnel.send(PROBE, _PROBE.pack(self._beats, self._clock(), back))
-        if self._heard_at == now and now >= self._train_due:
+        back = self._inward[-1] if self._inward and now < self._overdue_at else nan
+        tunnel.send(PROBE, _PROBE.pack(self._beats, self._clock(), back))
+        if heard and now >= self._train_due:
             self._train_due = now + self._train_interval_s
             for place in range(_CARS):
                 tunnel.send(TRAIN, _CAR.pack(self._beats, place, self._clock()))

@@ -48,6 +48,11 @@ class Reorder:
         while self.due_at <= now:
             self._release(self._deadlines[0][1])
 
+    def flush(self) -> None:
+        """Stops waiting for what is missing now."""
+        if self._held:
+            self._release(max(self._held))
+
     def _release(self, through: int) -> None:
         """Passes on all that is held up to a number, gaps or not, and then all that follows on."""
         numbers, deadlines = self._numbers, self._deadlines

@@ -6,9 +6,10 @@ import socket
 import struct
 import sys
 import time
+import zlib
 from contextlib import suppress
 from ipaddress import ip_address
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 from stormroute.model.errors import InputError
@@ -23,6 +24,8 @@ BATCH = 64
 
 # Enough to ride out a stall of some hundreds of milliseconds at 50 Mbit/s.
 _BUFFER_BYTES = 4_000_000
+# Above those that Linux hands out to other programs.
+_STEADY_PORTS = range(61_000, 65_536)
 # From Linux's headers; Python does not name them.
 _SO_RCVBUFFORCE, _SO_SNDBUFFORCE = 33, 32
 _IP_MTU_DISCOVER, _IP_PMTUDISC_DONT = 10, 0
@@ -85,15 +88,44 @@ def resolve(address: Address, what: str, family: int = socket.AF_UNSPEC) -> tupl
 
 def listen(address: Address, what: str) -> socket.socket:
     family, own = resolve(address, what)
-    opened = socket.socket(family, socket.SOCK_DGRAM)
+    if ip_address(own[0]).is_multicast:
+        raise InputError(
+            f"{what}: {address} is a multicast group, which a gateway cannot join; "
+            "give an address of this machine"
+        )
     try:
-        opened.bind(own)
+        return _bound(family, own)
     except OSError as error:
-        opened.close()
         raise InputError(
             f"{what}: cannot listen on {address}: {error.strerror}; "
             "give an address of this machine, and a port that is free"
         ) from None
+
+
+def facing(address: Address, what: str) -> tuple[socket.socket, Peer]:
+    """A socket to send to an address from.
+
+    Its port is the same at every start, if that is free: SRT, like any receiver that connects its
+    socket, would take another port for a stranger.
+    """
+    family, peer = resolve(address, what)
+    anywhere = "::" if family == socket.AF_INET6 else "0.0.0.0"
+    host = peer[0] if ip_address(peer[0]).is_loopback else anywhere
+    first = zlib.crc32(f"{what} {address}".encode()) % len(_STEADY_PORTS)
+    for port in chain(_STEADY_PORTS[first:], _STEADY_PORTS[:first]):
+        with suppress(OSError):
+            if port != address.port:
+                return _bound(family, (host, port)), peer
+    return listen(Address(host, 0), what), peer
+
+
+def _bound(family: int, own: Peer) -> socket.socket:
+    opened = socket.socket(family, socket.SOCK_DGRAM)
+    try:
+        opened.bind(own)
+    except OSError:
+        opened.close()
+        raise
     opened.setblocking(False)
     for option, forced in (
         (socket.SO_RCVBUF, _SO_RCVBUFFORCE),
@@ -108,13 +140,6 @@ def listen(address: Address, what: str) -> socket.socket:
     # The first asking turns the kernel's timing on.
     arrival_time(opened)
     return opened
-
-
-def facing(address: Address, what: str) -> tuple[socket.socket, Peer]:
-    """A socket on any free port, to send to an address from."""
-    family, peer = resolve(address, what)
-    anywhere = "::" if family == socket.AF_INET6 else "0.0.0.0"
-    return listen(Address(peer[0] if ip_address(peer[0]).is_loopback else anywhere, 0), what), peer
 
 
 def arrival_time(receiver: socket.socket) -> float:

@@ -28,7 +28,10 @@ class Troubles:
     def _take(self) -> list[str]:
         lines = []
         if self.strays:
-            lines.append(f"dropped {format_count(self.strays, 'datagram')} of no known tunnel")
+            lines.append(
+                f"dropped {format_count(self.strays, 'datagram')} of no known tunnel; "
+                "if a link stays down, compare its name and its ends in each gateway's file"
+            )
         if self.misfits:
             lines.append(
                 f"dropped {format_count(self.misfits, 'frame')} for an unknown port or stream; "
@@ -37,13 +40,16 @@ class Troubles:
         self.strays = self.misfits = 0
         for tunnel in self._tunnels:
             if tunnel.refused:
+                frames = format_count(tunnel.refused, "frame")
+                lines.append(f"link {tunnel.link} refused {frames} as forged or repeated")
+            if tunnel.false_hellos:
                 lines.append(
-                    f"link {tunnel.link} refused {format_count(tunnel.refused, 'frame')} as "
-                    "forged, repeated or from before a restart; if it stays down, compare the keys"
+                    f"link {tunnel.link} was greeted with the wrong key; "
+                    "if it stays down, give every gateway the same"
                 )
             if error := tunnel.outlet.error:
                 lines.append(f"link {tunnel.link} could not send: {error.strerror}")
-            tunnel.refused, tunnel.outlet.error = 0, None
+            tunnel.refused, tunnel.false_hellos, tunnel.outlet.error = 0, 0, None
         for edge in self._edges:
             if lost := sum(run.lost for run in edge.runs.values()):
                 lines.append(

@@ -10,6 +10,7 @@ A session is believed only in answer to a fresh challenge, which needs no clock.
 import hmac
 import secrets
 import struct
+from collections.abc import Callable
 from hashlib import sha256
 
 from cryptography.exceptions import InvalidTag
@@ -26,6 +27,7 @@ HELLO, DATA, PROBE, TRAIN, REPORT = range(1, 6)
 
 _NONCE = struct.Struct("!IQ")
 _BODY = PREFIX + _NONCE.size
+_HELLO_NONCE = _NONCE.pack(HELLO, 0)
 # The sender's session, its challenge, and the challenge that it answers or zeros.
 _HELLO = struct.Struct("!16s16s16s")
 _ASKING = bytes(16)
@@ -51,15 +53,16 @@ class Tunnel:
         self.link = link
         self.inward_prefix = prefix_of(link, far, near)
         self.received_bytes = 0
-        self.refused = 0
+        # Frames that were forged or repeated, and hellos that were signed with another key.
+        self.refused = self.false_hellos = 0
         self.outlet = outlet
         self._prefix = prefix_of(link, near, far)
-        self._enqueue = outlet.waiting.append
         self._outward_key = hmac.digest(key, "\0".join((link, near, far)).encode(), "sha256")
         self._inward_key = hmac.digest(key, "\0".join((link, far, near)).encode(), "sha256")
         self._session, self._challenge = secrets.token_bytes(16), secrets.token_bytes(16)
         self.far_session = b""
-        # Until the far end is known, these are keys that nobody has.
+        # Until the far end is known, frames go nowhere, under keys that nobody has.
+        self._enqueue: Callable[[bytes], None] = lambda frame: None
         self._encrypt = AESGCM(secrets.token_bytes(32)).encrypt
         self._decrypt = AESGCM(secrets.token_bytes(32)).decrypt
         self._sent = self._highest = 0
@@ -82,7 +85,10 @@ class Tunnel:
             kind, number = _NONCE.unpack(nonce)
             body = self._decrypt(nonce, frame[_BODY:], None)
         except (struct.error, InvalidTag):
-            self.refused += not self._on_hello(frame)
+            if nonce == _HELLO_NONCE:
+                self._on_hello(frame)
+            elif self._highest:  # until then, the far end may be sending to an earlier session
+                self.refused += 1
             return _REFUSED
         if number == self._highest + 1:
             self._highest = number
@@ -94,16 +100,17 @@ class Tunnel:
 
     def greet(self, answering: bytes = _ASKING) -> None:
         """Asks the far end for its session, or answers its challenge."""
-        hello = _NONCE.pack(HELLO, 0) + _HELLO.pack(self._session, self._challenge, answering)
-        self._enqueue(self._prefix + hello + _derive(self._outward_key, b"hello", hello))
+        hello = _HELLO_NONCE + _HELLO.pack(self._session, self._challenge, answering)
+        signature = _derive(self._outward_key, b"hello", hello)
+        self.outlet.waiting.append(self._prefix + hello + signature)
         self.outlet.flush()
 
-    def _on_hello(self, frame: bytes) -> bool:
+    def _on_hello(self, frame: bytes) -> None:
         hello, signature = frame[PREFIX:-_SIGNATURE], frame[-_SIGNATURE:]
-        if len(hello) != _NONCE.size + _HELLO.size:
-            return False
-        if not hmac.compare_digest(signature, _derive(self._inward_key, b"hello", hello)):
-            return False
+        signed = hmac.compare_digest(signature, _derive(self._inward_key, b"hello", hello))
+        if not signed or len(hello) != _NONCE.size + _HELLO.size:
+            self.false_hellos += 1
+            return
         session, challenge, answered = _HELLO.unpack_from(hello, _NONCE.size)
         news = session != self.far_session and answered == self._challenge
         if news:
@@ -111,13 +118,13 @@ class Tunnel:
         # An answer carries our own challenge too, so three hellos join both ends.
         if news or answered == _ASKING:
             self.greet(challenge)
-        return True
 
     def _adopt(self, session: bytes) -> None:
         self.far_session, self._challenge = session, secrets.token_bytes(16)
         ours, theirs = self._session + session, session + self._session
         self._encrypt = AESGCM(_derive(self._outward_key, b"frame", ours)).encrypt
         self._decrypt = AESGCM(_derive(self._inward_key, b"frame", theirs)).decrypt
+        self._enqueue = self.outlet.waiting.append
         self._highest, self._missing = 0, set()
 
     def _is_new(self, number: int) -> bool:

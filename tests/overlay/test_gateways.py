@@ -13,14 +13,14 @@ from tests.support.gateways import LocalOverlay, udp
 from tests.support.networks import build_network
 
 PATIENT = {"wait_s": 2.0}
+# The relay c comes first in the file, and is the cheaper way from a to b.
+TRIANGLE = build_network([("ca", 500), ("cb", 500), ("ab", 30)], probe_interval=0.25)
 
 
 @pytest.fixture(scope="module")
 def overlay(tmp_path_factory):
-    """The relay c comes first in the file, and is the cheaper way from a to b."""
-    network = build_network([("ca", 500), ("cb", 500), ("ab", 30)], probe_interval=0.25)
     streams = {"copied": ("a", "b", {"protect": True, **PATIENT}), "plain": ("a", "b", PATIENT)}
-    with LocalOverlay(tmp_path_factory.mktemp("overlay"), network, **streams) as running:
+    with LocalOverlay(tmp_path_factory.mktemp("overlay"), TRIANGLE, **streams) as running:
         running.start("c", "a", "b")
         for name in streams:
             running.wait_until_carrying(name)
@@ -92,24 +92,37 @@ def test_sighup_is_refused_and_does_no_harm(overlay):
 
 
 @pytest.mark.parametrize("end", ["a", "b"], ids=["entry", "exit"])
-def test_a_stream_goes_on_after_either_end_is_killed_and_started_again(overlay, end):
-    overlay.kill(end)
-    overlay.start(end)
+def test_a_conversation_goes_on_after_either_end_is_killed_and_started_again(overlay, end):
     stream = overlay.streams["copied"]
-    overlay.wait_until_carrying("copied")
-    with udp() as sender, udp(stream.deliver) as receiver:
-        for number in range(100):
-            sender.sendto(b"%d" % number, stream.listen)
-        assert [int(receiver.recv(100)) for _ in range(100)] == list(range(100))
+    with udp() as sender:
+        with udp(stream.deliver) as receiver:
+            sender.sendto(b"hello", stream.listen)
+            _, exit_address = receiver.recvfrom(100)
+        overlay.kill(end)
+        overlay.start(end)
+        overlay.wait_until_carrying("copied")
+        with udp(stream.deliver) as receiver:
+            receiver.connect(exit_address)
+            for speaker, address, listener in (
+                (sender, stream.listen, receiver),
+                (receiver, exit_address, sender),
+            ):
+                for number in range(100):
+                    speaker.sendto(b"%d" % number, address)
+                assert [int(listener.recv(100)) for _ in range(100)] == list(range(100))
 
 
-def test_streams_outlive_their_relay_and_the_log_verifies(overlay, stormroute):
-    overlay.stop("c")
+def test_streams_outlive_their_relay_and_leader_and_the_log_verifies(tmp_path, stormroute):
+    with LocalOverlay(tmp_path, TRIANGLE, plain=("a", "b", {})) as overlay:
+        overlay.start("c")
+        overlay.start("a", "b")
+        overlay.wait_until_carrying("plain")
+        overlay.stop("c")
 
-    def leaders():
-        return {re.findall(r"gateway (\w) leads", overlay.log(name))[-1] for name in "ab"}
+        def leaders():
+            return {re.findall(r"gateway (\w) leads", overlay.log(name))[-1] for name in "ab"}
 
-    assert wait_until(lambda: leaders() in ({"a"}, {"b"}), 20)
-    overlay.wait_until_carrying("plain")
-    overlay.stop("a")
-    assert stormroute("verify", overlay.folder / "a").stdout.startswith("No difference")
+        assert wait_until(lambda: leaders() in ({"a"}, {"b"}), 20)
+        overlay.wait_until_carrying("plain")
+        overlay.stop("a")
+    assert stormroute("verify", tmp_path / "a").stdout.startswith("No difference")

@@ -71,6 +71,16 @@ class Line:
         return [event.up for event in self.log if isinstance(event, events.LinkStatus)]
 
 
+def test_a_slow_start_does_not_use_up_the_far_ends_time_to_answer():
+    now = 0
+    prober = Prober(end("a", "b"), MBPS, build_network(["ab"]).settings, lambda: now)
+    ups = []
+    for now in range(60, 66):  # noqa: B007
+        prober.beat()
+        ups.append(prober.up)
+    assert ups == [True] * 4 + [False] * 2
+
+
 def test_delay_needs_no_common_clock_and_a_queue_shows_only_in_its_own_direction():
     line = Line()
     line.run(400)

@@ -3,7 +3,9 @@ from math import inf
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stormroute.overlay.edge import Edge
 from stormroute.overlay.reorder import MOST_HELD_BYTES, Reorder
+from stormroute.overlay.sockets import Outlet
 
 WAIT_S = 10
 
@@ -47,6 +49,15 @@ def test_joining_late_is_no_loss_and_numbers_pass_32_bits():
     wrap = 2**32
     delivered, lost = arrive([(0, wrap), (1, wrap - 1), (12, wrap + 1), (13, wrap - 1)])
     assert (delivered, lost) == ([(wrap - 1, 10), (wrap, 10), (wrap + 1, 12)], 0)
+
+
+def test_what_an_entry_sent_before_a_restart_comes_out_first():
+    edge = Edge(Outlet(None, None), "video/return", "video", WAIT_S)
+    before = edge.begin_run(b"before")
+    before.add(0, 7, b"old")
+    edge.begin_run(b"after").add(1, 0, b"new")
+    before.expire(2 * WAIT_S)
+    assert edge.outlet.waiting == [b"old", b"new"]
 
 
 def test_it_gives_up_on_a_gap_rather_than_hold_too_much():

@@ -7,6 +7,7 @@ import pytest
 from stormroute.ingest.readers.network_file import dump_network, load_network
 from stormroute.model.errors import InputError
 from stormroute.model.overlay import Address
+from stormroute.overlay import sockets
 from stormroute.overlay.gateway import serve_gateway
 from stormroute.overlay.key import KEY_VARIABLE, read_key
 from tests.support.gateways import KEY, LocalOverlay, udp
@@ -69,6 +70,17 @@ def test_a_gateway_that_cannot_start_says_why_and_stores_nothing(tmp_path):
     assert not (tmp_path / "data").exists()
 
 
+def test_a_multicast_group_is_refused_since_nothing_would_arrive():
+    with pytest.raises(InputError, match="multicast group"):
+        sockets.listen(Address("239.1.1.1", 5004), "stream 'video'")
+
+
+def test_an_exit_whose_usual_port_is_taken_uses_another():
+    first, second = (sockets.facing(Address("127.0.0.1", 6004), "video")[0] for _ in range(2))
+    with first, second:
+        assert first.getsockname() != second.getsockname()
+
+
 def test_the_key_must_be_there_and_be_long_and_is_never_shown(tmp_path, monkeypatch):
     monkeypatch.delenv(KEY_VARIABLE, raising=False)
     with pytest.raises(InputError, match="needs a key"):
@@ -80,5 +92,5 @@ def test_the_key_must_be_there_and_be_long_and_is_never_shown(tmp_path, monkeypa
         read_key(None)
     assert "sesame" not in str(raised.value)
     monkeypatch.setenv(KEY_VARIABLE, KEY)
-    (tmp_path / "key").write_bytes(KEY.encode() + b"\r\n")
+    (tmp_path / "key").write_bytes(KEY.encode("utf-8-sig") + b"\r\n")
     assert read_key(None) == read_key(tmp_path / "key") == KEY.encode()

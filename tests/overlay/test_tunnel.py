@@ -30,7 +30,23 @@ def test_another_key_or_link_gets_no_answer(other):
     a, b = end("a", "b", **other), end("b", "a")
     a.greet()
     b.open(take(a)[0])
-    assert not take(b) and not passes(a, b) and b.refused == 2
+    assert not take(b) and not b.far_session and b.false_hellos == 1
+
+
+def test_nothing_is_sent_before_the_far_end_is_known():
+    a = end("a", "b")
+    a.send(DATA, b"picture")
+    assert not take(a)
+
+
+def test_frames_for_an_earlier_session_raise_no_alarm_but_later_replays_do():
+    a, _ = joined()
+    stale, b = frame_of(a), end("b", "a")
+    b.open(stale)
+    join(b, a)
+    b.open(frame := frame_of(a))
+    assert b.refused == 0
+    assert not b.open(stale)[0] and not b.open(frame)[0] and b.refused == 2
 
 
 def test_a_frame_that_is_changed_cut_short_or_sent_back_is_refused():
