@@ -70,7 +70,8 @@ def lab(
 
 @contextmanager
 def stoppable() -> Iterator[None]:
-    """Exits as a shell expects when a signal has taken the lab down."""
+    """Says what took a lab down. After a signal, it exits as a shell expects."""
+    from stormroute.lab.requirements import LabError
     from stormroute.lab.signals import Interrupted
 
     try:
@@ -79,3 +80,5 @@ def stoppable() -> Iterator[None]:
         with suppress(OSError):  # the terminal may be gone
             print("Stopped early. The lab is taken down.", file=sys.stderr)
         raise typer.Exit(KILLED_BY_SIGNAL + stop.number) from None
+    except OSError as error:
+        raise LabError(f"The lab could not go on: {error}") from None

@@ -2,6 +2,7 @@
 
 import secrets
 import sys
+import time
 from collections.abc import Iterator
 from ipaddress import IPv4Network
 from pathlib import Path
@@ -25,6 +26,7 @@ class Gateways:
         self.sites = {name: Namespace(sandbox, name) for name in network.switches}
         self._network, self._streams, self._folder = network, streams, sandbox.folder
         self._processes: dict[str, Process] = {}
+        self._leader = ""
         lines = zip(network.links.values(), SPARE_ADDRESSES.subnets(new_prefix=30), strict=False)
         tunnels = {link.name: self._lay(link, subnet) for link, subnet in lines}
         file = NetworkFile(network, {}, overlay=Overlay(tunnels, streams))
@@ -41,13 +43,15 @@ class Gateways:
             )
         if not wait_until(self._settled, START_TIMEOUT_S):
             raise self._failure(next(iter(self.sites)), "found no route for its streams")
+        # The leader's routes reach the others with its next report.
+        time.sleep(2 * self._network.settings.probe_interval)
 
     def log(self, gateway: str) -> str:
         return self._log_path(gateway).read_text("utf-8", errors="replace")
 
     def route(self, stream: str) -> RouteChosen:
         """The leader's latest decision on a stream."""
-        with DataFolder.open(self._folder / str(self._leader()), None, writable=False) as folder:
+        with DataFolder.open(self._folder / self._leader, None, writable=False) as folder:
             chosen = [event for _, event in folder.log.read() if isinstance(event, RouteChosen)]
         return next(route for route in reversed(chosen) if route.flow.id == stream)
 
@@ -63,17 +67,13 @@ class Gateways:
 
     def _settled(self) -> bool:
         self.check_running()
-        if self._leader() is None:
-            return False
         logs = [self.log(name) for name in self.sites]
+        self._leader, *rivals = {log.rpartition(" leads\n")[0].rpartition(" ")[2] for log in logs}
+        if rivals or not self._leader:
+            return False
         if any(log.count(" is down: ") > log.count(" is up: ") for log in logs):
             return False
         return not any(self.route(stream).refused for stream in self._streams)
-
-    def _leader(self) -> str | None:
-        """The one that every gateway follows, once they agree."""
-        said = {self.log(name).rpartition(" leads\n")[0].rpartition(" ")[2] for name in self.sites}
-        return (said.pop() or None) if len(said) == 1 else None
 
     def _lay(self, link: Link, subnet: IPv4Network) -> tuple[Address, Address]:
         (near, near_name), (far, far_name) = ends = list(self._ends(link))

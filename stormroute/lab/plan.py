@@ -7,6 +7,7 @@ from itertools import accumulate
 from msgspec.structs import replace
 
 from stormroute.ingest.readers.history import History
+from stormroute.ingest.readers.wording import quote_some
 from stormroute.lab.fabric import free_port
 from stormroute.model.default_load import default_load
 from stormroute.model.errors import InputError
@@ -184,6 +185,9 @@ def _default_transfers(network: Network, duration_s: float) -> tuple[list[Transf
 
 def _doubts(network: Network, transfers: list[Transfer]) -> Iterable[str]:
     """Reasons that the result may say more about the lab than about the policy."""
+    topology = Topology(network)
+    if apart := [one.name for one in transfers if _base_path(network, topology, one) is None]:
+        yield f"no links join the ends of {quote_some(apart)}, so nothing will arrive"
     if (load := _switching_load(network, transfers)) > SWITCHING_BPS:
         yield (
             f"the switches must forward up to {format_rate(load)} in all, and Open vSwitch "
@@ -201,17 +205,21 @@ def _doubts(network: Network, transfers: list[Transfer]) -> Iterable[str]:
 def _switching_load(network: Network, transfers: list[Transfer]) -> float:
     topology = Topology(network)
 
-    def switch_of(end: str) -> str:
-        return network.hosts[end].at.switch if end in network.hosts else end
-
     def load(transfer: Transfer) -> float:
-        path = topology.base_path(switch_of(transfer.source), switch_of(transfer.destination))
+        path = _base_path(network, topology, transfer)
         if path is None:
             return 0
         capacities = [topology.hops[hop].link.capacity_bps for hop in path]
         return min([transfer.needs.rate_bps, *capacities]) * (len(path) + 1)
 
     return _peak(transfers, map(load, transfers))
+
+
+def _base_path(network: Network, topology: Topology, transfer: Transfer) -> Sequence[int] | None:
+    def switch_of(end: str) -> str:
+        return network.hosts[end].at.switch if end in network.hosts else end
+
+    return topology.base_path(switch_of(transfer.source), switch_of(transfer.destination))
 
 
 def _peak(transfers: list[Transfer], weights: Iterable[float]) -> float:

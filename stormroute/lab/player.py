@@ -138,8 +138,9 @@ class Player:
             rate_bps=transfer.needs.rate_bps,
             received_bps=stream.received_by(end) / life_s,
         )
-        if stream.error and not stream.received_bits:
-            self.warnings.append(f"flow {transfer.name} received nothing: {stream.error}")
+        if not stream.received_bits:
+            cause = stream.error or "it did not connect in time"
+            self.warnings.append(f"flow {transfer.name} received nothing: {cause}")
 
     def _progress(self, now: float) -> Progress:
         # The last second that every receiver has reported.

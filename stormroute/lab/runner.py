@@ -14,7 +14,6 @@ from stormroute.ingest.readers.network_file import NetworkFile
 from stormroute.lab.fabric import Fabric
 from stormroute.lab.plan import Plan
 from stormroute.lab.player import FlowResult, Player, Progress
-from stormroute.lab.requirements import LabError
 from stormroute.lab.service import Service
 from stormroute.model.errors import InputError
 from stormroute.model.flows import PROTOCOLS, Demand, Selector
@@ -46,25 +45,32 @@ def run_lab(
 
     `beside` runs other traffic while the plan plays.
     """
-    try:
-        if data is not None and data.exists() and (not data.is_dir() or any(data.iterdir())):
-            raise InputError(f"{data} is in use; give --data a new or empty directory")
-        with Fabric(plan.network) as fabric:
-            ports = _ports(plan)
-            player = Player(fabric, plan, ports)
-            service = Service(fabric, policy, data, _declaring(fabric, plan, ports))
-            service.start()
-            time.sleep(SETTLE_S)
-            with beside(fabric):
-                for progress in player.play():
-                    service.check_running()
-                    fabric.switches.check_running()
-                    on_progress(progress)
-            service.stop()
-    except OSError as error:
-        raise LabError(f"The lab could not go on: {error}") from None
+    if data is not None:
+        _claim(data)
+    with Fabric(plan.network) as fabric:
+        ports = _ports(plan)
+        player = Player(fabric, plan, ports)
+        service = Service(fabric, policy, data, _declaring(fabric, plan, ports))
+        service.start()
+        time.sleep(SETTLE_S)
+        with beside(fabric):
+            for progress in player.play():
+                service.check_running()
+                fabric.switches.check_running()
+                on_progress(progress)
+        service.stop()
     flows = tuple(player.results[transfer.name] for transfer in plan.transfers)
     return LabResult(policy, flows, tuple(player.warnings))
+
+
+def _claim(data: Path) -> None:
+    fix = "give --data a new or empty directory"
+    try:
+        data.mkdir(parents=True, exist_ok=True)
+        if any(data.iterdir()):
+            raise InputError(f"{data} is in use; {fix}")
+    except OSError as error:
+        raise InputError(f"cannot make {data}: {error.strerror}; {fix}") from None
 
 
 def _ports(plan: Plan) -> dict[str, int]:

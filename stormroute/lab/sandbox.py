@@ -7,6 +7,7 @@ which was killed, and is enough to find all that it left.
 
 import fcntl
 import os
+import re
 import secrets
 import shlex
 import shutil
@@ -34,7 +35,7 @@ class Sandbox:
     """Everything made through it is gone when the `with` block ends, however it ends."""
 
     def __init__(self) -> None:
-        self.folder = Path(tempfile.gettempdir(), PREFIX + secrets.token_hex(4))
+        self.folder = _temporary_directory() / (PREFIX + secrets.token_hex(4))
         # Settings meant for a real deployment must not reach the lab's service.
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("STORMROUTE_")}
         self.environment = inherited | {"PATH": search_path()}
@@ -181,6 +182,12 @@ def wait_until(condition: Callable[[], object], timeout_s: float) -> bool:
 
 def log_tail(log: Path, lines: int = 10) -> str:
     return "\n".join(log.read_text(errors="replace").splitlines()[-lines:])
+
+
+def _temporary_directory() -> Path:
+    """Unix sockets go in it, and their addresses must be short and plain."""
+    preferred = tempfile.gettempdir()
+    return Path(preferred if re.fullmatch(r"[\w./-]{1,40}", preferred, re.ASCII) else "/tmp")
 
 
 def _shorten(words: list[str]) -> str:

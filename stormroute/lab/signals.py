@@ -3,7 +3,7 @@
 import signal
 import threading
 from types import FrameType
-from typing import Self
+from typing import Any, Self
 
 
 class Interrupted(KeyboardInterrupt):
@@ -20,9 +20,10 @@ class SignalGuard:
     def __init__(self) -> None:
         self._holding = False
         self._held: int | None = None
+        self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
-        numbers = [signal.SIGINT, signal.SIGTERM]
+        numbers = [signal.SIGINT, signal.SIGQUIT, signal.SIGTERM]
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             numbers.append(signal.SIGHUP)
         if threading.current_thread() is not threading.main_thread():
@@ -31,6 +32,7 @@ class SignalGuard:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, self._previous)
         for number, handler in self._previous.items():
             signal.signal(number, handler)
         if self._held is not None and kind is None:
@@ -38,6 +40,9 @@ class SignalGuard:
 
     def hold(self) -> None:
         self._holding = True
+        # Children inherit this. Without it, a Ctrl-C could kill one of the clean-up's commands in
+        # the moment before it leaves the terminal's process group.
+        signal.pthread_sigmask(signal.SIG_BLOCK, self._previous)
 
     def _receive(self, number: int, _frame: FrameType | None) -> None:
         if self._holding:

@@ -27,6 +27,9 @@ def test_a_stream_wider_than_any_path_arrives_whole_over_two(lab_machine):
         gateways = Gateways(sandbox, network, overlay_cut.stream_of(protect=False))
         gateways.start()
         assert [path.role for path in gateways.route(overlay_cut.STREAM).paths] == ["primary"] * 2
+        # Still less than the stream's 10.5 Mbit/s, but with room for a burst after a stall.
+        for link in network.links:
+            gateways.set_capacity(link, 10_000_000)
         counts = overlay_cut.carry(gateways, 3000, midway=lambda: None)
     assert counts == {"sent": 3000, "lost": 0, "duplicates": 0, "reordered": 0}
 

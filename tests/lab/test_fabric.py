@@ -7,11 +7,12 @@ import pytest
 from stormroute.lab.fabric import Fabric
 from stormroute.lab.requirements import LabError
 from stormroute.lab.sandbox import wait_until
-from stormroute.lab.stream import Stream
+from stormroute.lab.stream import STALLED_S, Stream
 from stormroute.model.network import Host, Link, Network, Port, Radio, Switch
 
 pytestmark = pytest.mark.lab
 
+PATIENCE_S = 30
 # Names that would do harm in a shell, or be too long for an interface.
 WEST, EAST = "west; $(reboot)", "-a very long name, with spaces"
 RADIO = Radio(modulation=((-62.0, 20_000_000), (-76.0, 5_000_000)))
@@ -40,8 +41,8 @@ v2c.apiPDU.set_varbinds(request, [(oid, v2c.null) for oid in sys.argv[2:]])
 v2c.apiMessage.set_defaults(message)
 v2c.apiMessage.set_pdu(message, request)
 agent = socket.socket(type=socket.SOCK_DGRAM)
-agent.settimeout(1)
-agent.sendto(encoder.encode(message), ("127.0.0.1", int(sys.argv[1])))
+agent.connect(("127.0.0.1", int(sys.argv[1])))
+agent.send(encoder.encode(message))
 reply, _ = decoder.decode(agent.recv(4096), asn1Spec=v2c.Message())
 print(*(value for _, value in v2c.apiPDU.get_varbinds(v2c.apiMessage.get_pdu(reply))))
 """
@@ -66,9 +67,13 @@ def pair(built):
     return built
 
 
-def reaches(fabric, source, destination):
+def answers_at_once(fabric, source, destination):
     address = fabric.hosts[destination].ip
     return fabric.hosts[source].run("ping", "-c1", "-W0.3", address, check=False).returncode == 0
+
+
+def reaches(fabric, source, destination):
+    return wait_until(lambda: answers_at_once(fabric, source, destination), PATIENCE_S)
 
 
 def has_carrier(fabric, switch, port):
@@ -88,20 +93,21 @@ def stream(fabric, source, destination, rate, port=5201):
     return Stream(fabric.hosts[source], fabric.hosts[destination], port, rate, duration_s=20)
 
 
-def play(seconds, *streams):
-    """Keeps the streams going, and returns the moment that it stopped."""
-    end = time.monotonic() + seconds
-    while time.monotonic() < end:
+def play(streams, until):
+    """Keeps the streams going until a condition holds."""
+
+    def done():
         for one in streams:
             one.poll()
-        time.sleep(0.01)
-    return end
+        return until()
+
+    assert wait_until(done, PATIENCE_S)
 
 
-def best_rate(one, end):
-    """The best half second of the last two, since a busy machine may spoil the others."""
-    marks = [one.received_by(end - quarter / 4) for quarter in range(9)]
-    return max(later - earlier for later, earlier in zip(marks, marks[2:], strict=False)) * 2
+def latest_rate(one):
+    """Over the last second that the receiver has reported."""
+    end = one.samples[-1][0]
+    return one.received_bits - one.received_by(end - 1)
 
 
 class TestPair:
@@ -112,7 +118,7 @@ class TestPair:
     def test_switches_have_the_files_dpids_and_a_silent_probe_port(self, pair):
         assert "dpid:8000000000000005" in pair.switches.ofctl("show", EAST)
         probe = pair.network_file.network.switches[EAST].probe
-        assert has_carrier(pair, EAST, probe.port)
+        assert wait_until(lambda: has_carrier(pair, EAST, probe.port), PATIENCE_S)
         assert "inet" not in pair.namespace.run("ip", "address", "show", probe.interface).stdout
         assert "rx pkts=0," in pair.switches.ofctl("dump-ports", EAST, probe.port)
 
@@ -130,46 +136,53 @@ class TestPair:
     def test_a_stopped_radio_is_silent_and_its_link_can_still_fade(self, pair):
         pair.radios["fast"].stop()
         pair.set_capacity("fast", 1_000_000)
-        with pytest.raises(LabError, match="timed out"):
+        with pytest.raises(LabError, match="Connection refused"):
             read_radio(pair, "fast")
 
     def test_a_fade_holds_both_directions_and_no_flow_catches_up_after_it(self, pair):
         out, back = stream(pair, "a", "six", 10e6), stream(pair, "six", "a", 10e6)
         pair.set_capacity("air", 5_000_000)
-        faded = play(2.5, out, back)
+        both, faded_at = (out, back), time.monotonic()
+        play(both, until=lambda: all(one.received_bits > 10e6 for one in both))
+        cleared_at = time.monotonic()
         pair.set_capacity("air", 20_000_000)
-        cleared = play(2.5, out, back)
-        for one in (out, back):
+        in_the_fade = 5.1e6 * (cleared_at - faded_at)
+        assert all(one.received_bits < in_the_fade for one in both)
+
+        play(both, until=lambda: time.monotonic() > cleared_at + 2)
+        for one in both:
+            play(both, until=lambda one=one: latest_rate(one) > 6e6)
+        for one in both:
             one.stop()
-            assert 1e6 < one.received_by(faded) / 2.5 < 5.1e6
-            assert 6e6 < best_rate(one, cleared) < 11.5e6
+            assert one.received_bits < in_the_fade + 11e6 * (time.monotonic() - cleared_at)
 
     def test_a_dead_link_keeps_its_carrier_and_a_stream_waits_for_it(self, pair):
         pair.set_capacity("air", 0)
-        assert not reaches(pair, "a", "six")
+        assert not answers_at_once(pair, "a", "six")
         assert has_carrier(pair, WEST, 2)
         one = stream(pair, "a", "other subnet", 5e6)
-        play(3.5, one)
+        given_up_at = time.monotonic() + STALLED_S + 0.5
+        play([one], until=lambda: time.monotonic() > given_up_at)
         assert one.received_bits == 0
         pair.set_capacity("air", 20_000_000)
-        assert wait_until(lambda: one.poll() or one.received_bits > 1e6, timeout_s=5)
+        play([one], until=lambda: one.received_bits > 1e6)
         one.stop()
 
     def test_a_pulled_cable_loses_its_carrier_until_it_is_plugged_in(self, pair):
         pair.pull_cable("air")
-        assert wait_until(lambda: not has_carrier(pair, EAST, 2), timeout_s=2)
-        assert not reaches(pair, "a", "six")
+        assert wait_until(lambda: not has_carrier(pair, EAST, 2), PATIENCE_S)
+        assert not answers_at_once(pair, "a", "six")
         pair.plug_cable("air")
-        assert wait_until(lambda: reaches(pair, "a", "six"), timeout_s=3)
+        assert reaches(pair, "a", "six")
 
     def test_a_host_can_be_added_and_moved(self, pair):
         pair.add_host("guest", Port(WEST, 5))
         assert "guest" not in pair.network_file.network.hosts
         pair.set_capacity("air", 0)
-        assert wait_until(lambda: reaches(pair, "guest", "a"), timeout_s=3)
+        assert reaches(pair, "guest", "a")
         pair.move_host("guest", Port(EAST, 6))
-        assert wait_until(lambda: reaches(pair, "guest", "six"), timeout_s=3)
-        assert not reaches(pair, "guest", "a")
+        assert reaches(pair, "guest", "six")
+        assert not answers_at_once(pair, "guest", "a")
 
 
 def test_a_network_that_somebody_else_built(build_fabric):

@@ -105,6 +105,14 @@ def test_it_warns_of_loads_that_the_lab_cannot_measure():
     assert "1 flow will last under 2 s" in warnings(chain(), transfer(size_bytes=1000))
 
 
+def test_it_warns_of_a_flow_whose_ends_no_links_join():
+    broken = replace(chain(), links={"near": chain().links["near"]})
+    workload = [transfer("apart", duration_s=5), transfer(ends=("h1", "s1"), duration_s=5)]
+    assert make_plan(broken, workload=workload).warnings == (
+        "no links join the ends of 'apart', so nothing will arrive",
+    )
+
+
 def test_the_default_load_shares_the_tightest_link_and_leaves_room():
     load = default_load(chain(), 60)
     assert [(t.source, t.destination, t.needs.rate_bps, t.duration_s) for t in load] == [
