@@ -21,9 +21,15 @@ from stormroute.southbound.ways import Way, Ways
 
 
 @dataclass
-class _Compiled:
-    """Kept between plans, because they are frequent and most flows have not changed."""
+class _Fixed:
+    ports: frozenset[int]
+    blocked: frozenset[int]
+    host_ports: list[int]
+    rules: list[Rule]
 
+
+@dataclass
+class _Compiled:
     route: RouteChosen
     counting: Rule | None
     ready: Rule | None = None
@@ -45,31 +51,47 @@ class Edge:
         self._intent = intent
         self._ways = ways
         self._demands: list[Demand] = []
+        # Kept between plans, because they are frequent and most things have not changed.
         self._flows: dict[str, _Compiled] = {}
+        self._remote: dict[str, Rule] = {}
+        self._labels_sent: dict[Actions, tuple[Label, ...]] = {}
+        self._fixed: _Fixed | None = None
 
-    def forget_flows(self) -> None:
+    def recompile(self) -> None:
+        """The network, or what its switches can do, has changed."""
         self._flows.clear()
+        self._labels_sent.clear()
+        self._fixed = None
 
     def wanted(self) -> dict[RuleKey, Rule]:
-        network = self._intent.network
         self.roots, self.waiting, self.settled = set(), False, []
-        broadcast = self._broadcast_rule()
-        edge = pipeline.host_ports(network, self.name, self.ports - self.blocked)
-        rules = [*pipeline.fixed_rules(network, self.name, edge, self.blocked), *broadcast]
+        fixed, broadcast = self._fixed_rules(), self._broadcast_rule()
+        rules = [*fixed.rules, *broadcast]
         self.forwarding = bool(broadcast) and all(map(self.tables.holds, rules))
         if (demands := self._intent.demands_at(self.name)) != self._demands:
             self._demands = demands
-            self.forget_flows()
-        rules += pipeline.discovery_rules(edge, self._demands, self.discovering)
+            self._flows.clear()
+        rules += pipeline.discovery_rules(fixed.host_ports, self._demands, self.discovering)
         rules += self._host_rules()
         rules += self._flow_rules()
         return {rule.key: rule for rule in rules}
 
     def hold_labels(self) -> None:
         """Keeps the chains that the switch sends into, whether or not we still want it to."""
-        rules = self.tables.possible_rules()
-        for actions in {rule.actions for rule in rules if rule.table != Table.TRANSIT}:
-            self.roots.update(self._ways.labels.sent_by(self.name, actions))
+        rules, known = self.tables.possible_rules(), self._labels_sent
+        self._labels_sent = {
+            actions: known.get(actions) or self._ways.labels.sent_by(self.name, actions)
+            for actions in {rule.actions for rule in rules if rule.table != Table.TRANSIT}
+        }
+        self.roots.update(*self._labels_sent.values())
+
+    def _fixed_rules(self) -> _Fixed:
+        fixed, network = self._fixed, self._intent.network
+        if fixed is None or (fixed.ports, fixed.blocked) != (self.ports, self.blocked):
+            edge = pipeline.host_ports(network, self.name, self.ports - self.blocked)
+            rules = list(pipeline.fixed_rules(network, self.name, edge, self.blocked))
+            fixed = self._fixed = _Fixed(self.ports, self.blocked, edge, rules)
+        return fixed
 
     def _broadcast_rule(self) -> list[Rule]:
         for chains in self._ways.broadcast_choices(self.name):
@@ -80,15 +102,20 @@ class Edge:
 
     def _host_rules(self) -> list[Rule]:
         rules: list[Rule] = []
-        ways: dict[str, Way] = {}
+        ways: dict[str, Actions] = {}
+        before, self._remote = self._remote, {}
         timeout_s = self._intent.network.settings.host_timeout
         for mac, at in self._intent.hosts.items():
             if at.switch == self.name:
                 rules += pipeline.local_host_rules(mac, at, timeout_s)
                 continue
             if at.switch not in ways:
-                ways[at.switch] = self._held(self._ways.to_switch(self.name, at.switch))
-            rule = pipeline.remote_host_rule(mac, ways[at.switch].actions or ())
+                way = self._held(self._ways.to_switch(self.name, at.switch))
+                ways[at.switch] = way.actions or ()
+            rule = before.get(mac)
+            if rule is None or rule.actions != ways[at.switch]:
+                rule = pipeline.remote_host_rule(mac, ways[at.switch])
+            self._remote[mac] = rule
             rules += [rule] if rule.actions else self._as_it_is(rule)
         return rules
 

@@ -152,7 +152,7 @@ class Reconciler:
         self._ways.recompile(self.intent)
         self._dirty.update(self._edges)
         for edge in self._edges.values():
-            edge.forget_flows()
+            edge.recompile()
 
     def _wake_waiting(self) -> None:
         self._dirty.update(name for name, edge in self._edges.items() if edge.waiting)

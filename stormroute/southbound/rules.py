@@ -114,9 +114,9 @@ def flow_cookie(flow_id: str) -> int:
 
 
 def shared_in(actions: Iterable[Action]) -> Iterator[Shared]:
-    """Each group after those that it uses, which is the order to add them in."""
+    """Each group after those that it uses, as they must be added. A failover group uses none."""
     for action in actions:
-        if isinstance(action, Group):
+        if isinstance(action, Group) and action.kind != "failover":
             for bucket in action.buckets:
                 yield from shared_in(bucket.actions)
         if isinstance(action, Group | Meter):

@@ -342,6 +342,24 @@ def test_a_full_table_is_reported_and_the_flow_keeps_a_working_path():
     assert [answer.error for answer in site.answers] == ["switch c rejected a rule: table full"]
 
 
+def test_a_reload_that_moves_the_cables_leaves_no_rule_of_the_old_ones():
+    site = Site(build_network(["ab", "bc", "cd", "da"]))
+    fresh = Site(build_network(["ab", "cd", "ac", "bd"]))
+    site.network, site.fabric.cables = fresh.network, fresh.fabric.cables
+    site.apply(events.Configured(site.now, site.network, "shortest"))
+    site.settle(seconds=20)
+    site.check_everyone_reaches_everyone()
+    assert site.all_rules() == fresh.all_rules()
+
+
+def test_a_new_port_joins_the_fabric():
+    site = Site(triangle())
+    site.reconciler.on_ports("b", [1, 2, 3, 10, 11], blocked=[2])
+    site.settle()
+    delivered, _ = site.fabric.send(Port("a", 1), udp("a", "b", eth_dst=BROADCAST))
+    assert {port.number for port in delivered if port.switch == "b"} == {1, 3}
+
+
 def test_a_rebooted_switch_gets_its_rules_back():
     site = Site(build_network(["ab", "bc", "cd", "da"]))
     site.steer_at_random()
