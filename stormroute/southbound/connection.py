@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 
 from msgspec.structs import replace
 from os_ken.ofproto import ofproto_v1_3 as ofp
@@ -75,7 +76,7 @@ class Connection:
     async def run(self) -> None:
         """Returns only by the session's end."""
         self._settle_for(await self.session.abilities())
-        self.session.on_message = self._on_port_message
+        self.session.on_message = self._on_early_message
         self.ports = await self.session.ports()
         await self._audit()
         self.session.on_message = self._on_message
@@ -122,9 +123,12 @@ class Connection:
     async def _audit(self) -> None:
         """Reads what the switch really holds, so that rules changed by others are put right."""
         self._reconciler.pause(self.name)
+        # A removal during the reading may have been missed by it, and asks for another.
+        self._audit_at = inf
         rules, shared = await self.session.tables(self.abilities)
         self._reconciler.on_read(self.name, self.ports, rules, shared, self.abilities)
-        self._audit_at = time.monotonic() + max(_AUDIT_S, _AUDIT_S_PER_RULE * len(rules))
+        rest_s = max(_AUDIT_S, _AUDIT_S_PER_RULE * len(rules))
+        self._audit_at = min(self._audit_at, time.monotonic() + rest_s)
 
     def _learn_from(self, errors: Mapping[Change, str]) -> None:
         abilities = self.abilities
@@ -154,11 +158,13 @@ class Connection:
         for lack in filter(lacks.get, lacks):
             self._around.warn(f"switch {self.name} {lack}")
 
-    def _on_port_message(self, kind: int, body: bytes) -> None:
-        """Until the switch is announced, port changes only correct the list of ports."""
+    def _on_early_message(self, kind: int, body: bytes) -> None:
+        """Until the switch is announced, its news only corrects what is being read."""
         if kind == ofp.OFPT_PORT_STATUS:
             for port, up in decode.port_status(body).items():
                 self._set_port(port, up)
+        elif kind == ofp.OFPT_FLOW_REMOVED and decode.flow_removed(body):
+            self._audit_at = 0.0
 
     def _on_message(self, kind: int, body: bytes) -> None:
         if kind == ofp.OFPT_PACKET_IN:

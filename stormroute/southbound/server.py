@@ -13,12 +13,13 @@ from typing import cast
 
 from stormroute.model.errors import InputError
 from stormroute.southbound.decode import MalformedError
-from stormroute.southbound.session import DeposedError, Session, SessionError
+from stormroute.southbound.session import DeposedError, HungUpError, Session, SessionError
 
 log = logging.getLogger(__name__)
 
 _REPEAT_WARNING_S = 600.0
 _RIVAL_TIMEOUT_S = 2.0
+_KEEPALIVE_S = 30.0
 _MOST_CONNECTIONS = 800
 
 
@@ -118,7 +119,7 @@ class Server:
         task.add_done_callback(self._connections.discard)
 
     async def _serve(self, session: Session) -> None:
-        who = f"the peer at {session.peer_host}"
+        who, name = f"the peer at {session.peer_host}", None
         session.on_malformed = lambda problem: self.warnings.give(
             f"{who} sent a malformed OpenFlow message ({problem}), which was ignored"
         )
@@ -133,11 +134,11 @@ class Server:
                     who = f"switch {name}"
                     await self._take_charge(name, session)
                 else:
-                    # Left connected, because it would only come straight back.
-                    self.warnings.give(
-                        f"the switch with dpid {dpid} ({dpid:#018x}) at {session.peer_host} is not "
-                        "in the network file, so it is ignored; add it under `switches` to use it"
-                    )
+                    who = f"the switch with dpid {dpid} ({dpid:#018x}) at {session.peer_host}"
+                    await self._ignore(who, session)
+        except* HungUpError:
+            if name is not None:
+                log.warning("%s disconnected; it goes on forwarding by the rules that it has", who)
         except* (SessionError, MalformedError) as errors:
             self._report(who, errors.exceptions[0])
         except* DeposedError:
@@ -149,10 +150,17 @@ class Server:
     def _report(self, who: str, error: BaseException) -> None:
         if isinstance(error, MalformedError):
             self.warnings.give(f"{who} sent a malformed OpenFlow message ({error})")
-        elif str(error) != "disconnected":
+        else:
             self.warnings.give(f"{who} {error}")
-        elif who.startswith("switch"):
-            log.warning("%s disconnected; it goes on forwarding by the rules that it has", who)
+
+    async def _ignore(self, who: str, session: Session) -> None:
+        """It would only come straight back, so it stays connected for as long as it answers."""
+        self.warnings.give(
+            f"{who} is not in the network file, so it is ignored; add it under `switches` to use it"
+        )
+        while True:
+            await asyncio.sleep(_KEEPALIVE_S)
+            await session.echo()
 
     async def _take_charge(self, name: str, session: Session) -> None:
         while name in self._managed:

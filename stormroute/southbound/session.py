@@ -31,6 +31,10 @@ class SessionError(Exception):
     """The connection is over. The message completes "switch s1 ..."."""
 
 
+class HungUpError(SessionError):
+    """The switch closed the connection between two messages."""
+
+
 class RefusedError(SessionError):
     """The switch answered a request with an error. The connection may go on."""
 
@@ -63,11 +67,7 @@ class Session:
         self._claimed = False
 
     def close(self, why: str = "was disconnected") -> None:
-        self._ended = self._ended or SessionError(why)
-        self._writer.transport.abort()
-        for request in self._requests.values():
-            if not request.done.done():
-                request.done.set_result(None)
+        self._end(SessionError(why))
 
     async def greet(self, tls: ssl.SSLContext | None) -> None:
         try:
@@ -107,7 +107,7 @@ class Session:
                 # Reading buffered data never yields, and one busy switch must not starve the rest.
                 await asyncio.sleep(0)
         except SessionError as error:
-            self.close(str(error))
+            self._end(error)
             raise
 
     async def features(self) -> decode.Features:
@@ -180,6 +180,13 @@ class Session:
                 errors |= {sent[xid]: why for xid, why in self._unconfirmed.items() if why}
         return errors
 
+    def _end(self, error: SessionError) -> None:
+        self._ended = self._ended or error
+        self._writer.transport.abort()
+        for request in self._requests.values():
+            if not request.done.done():
+                request.done.set_result(None)
+
     def _send(self, message: bytes, xid: int | None = None) -> int:
         if xid is None:
             xid = self._xid = self._xid % 0xFFFFFFFF + 1
@@ -198,11 +205,12 @@ class Session:
                 )
             return version, kind, xid, await self._reader.readexactly(length - _HEADER.size)
         except asyncio.IncompleteReadError as error:
-            cut_short = bool(error.partial) or error.expected != _HEADER.size
-            why = "sent a malformed OpenFlow message (cut short)" if cut_short else "disconnected"
-            raise self._ended or SessionError(why) from None
+            if error.partial or error.expected != _HEADER.size:
+                cut_short = SessionError("sent a malformed OpenFlow message (cut short)")
+                raise self._ended or cut_short from None
         except OSError:
-            raise self._ended or SessionError("disconnected") from None
+            pass
+        raise self._ended or HungUpError()
 
     def _dispatch(self, kind: int, xid: int, body: bytes) -> None:
         request = self._requests.get(xid)
@@ -255,5 +263,5 @@ class Session:
         finally:
             del self._requests[xid]
         if self._ended:
-            raise SessionError(str(self._ended))
+            raise type(self._ended)(*self._ended.args)
         return request

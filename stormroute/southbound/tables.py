@@ -66,7 +66,9 @@ class Tables:
         yield from self._adding
 
     def forget(self, key: RuleKey) -> bool:
-        return self.rules.pop(key, None) is not None
+        """Whether the rule was thought to be there, or about to be."""
+        held = self.rules.pop(key, None) is not None
+        return held or any(rule.key == key for rule in self._adding)
 
     def retry_due(self, now: float) -> bool:
         """Whether to try again the rules that the switch rejected: a full table may have room."""
