@@ -1,5 +1,6 @@
 """report.html: which links to work on, and the history behind that."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from markupsafe import Markup
@@ -73,7 +74,7 @@ def _upgrades(found: Findings) -> Markup:
     if not found.upgrades:
         return section(heading, "Nothing in this history calls for work on any link.")
     rows = [
-        (strong(f"{rank}. {upgrade.link}"), upgrade.action, _reasons(upgrade.reasons))
+        (str(rank), strong(upgrade.link), upgrade.action, _reasons(upgrade.reasons))
         for rank, upgrade in enumerate(found.upgrades[:MOST_ROWS], 1)
     ]
     lead = (
@@ -81,7 +82,7 @@ def _upgrades(found: Findings) -> Markup:
         "capacity or signal for good, and those that the weather takes most from."
         + _some(MOST_ROWS, found.upgrades, "upgrades.csv")
     )
-    return section(heading, lead, table(("Link", "Work", "Why"), rows, text_columns=3))
+    return section(heading, lead, table(("Rank", "Link", "Work", "Why"), rows, text_columns=4))
 
 
 def _reasons(reasons: list[str]) -> str:
@@ -163,13 +164,15 @@ def _demand(found: Findings) -> Iterator[Markup]:
         "full link carries no more, and the router moves traffic off it."
         + _some(MOST_ROWS, list(links), "links.csv")
     )
-    headings = ("Link", "When", "From", "Demand", "Growth a year", "Capacity", "Under demand")
+    headings = ("Link", "When", "From", "Demand", "Growth a year", "Capacity", "Time short")
     yield section("When demand meets capacity", lead, table(headings, rows, text_columns=3))
 
 
-def _room(link: LinkFindings) -> tuple[bool, float]:
-    pressed = link.demand.verdict in ("now", "expected", "tentative")
-    return not pressed, link.recent_bps / max(link.demand.rate_bps or 0, 1)
+def _room(link: LinkFindings) -> tuple[bool, float, float]:
+    """Sorts the soonest full first, and then the fullest."""
+    demand = link.demand
+    full_at = demand.meets_capacity.timestamp() if demand.meets_capacity else math.inf
+    return demand.verdict != "now", full_at, link.recent_bps / max(demand.rate_bps or 0, 1)
 
 
 def _pairs(found: Findings) -> Markup:
@@ -210,9 +213,12 @@ def _patterns(found: Findings) -> Markup:
         for name, link in links.items()
         if link.seasonal and link.seasonal.lowest_month
     }
-    lead = f"Capacity goes with the hour on {format_count(len(by_hour), 'link')}"
+    daily, seasonal = (
+        format_count(len(some), "link") if some else "no link" for some in (by_hour, by_month)
+    )
+    lead = f"A daily pattern shows on {daily}"
     if any(link.seasonal for link in links.values()):
-        lead += f", and with the month on {len(by_month)}. One year's low month may be chance."
+        lead += f", and a seasonal one on {seasonal}. One year's low month may be chance."
     else:
         lead += ". The history is too short to show seasons."
     if not by_hour and not by_month:

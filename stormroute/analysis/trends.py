@@ -111,8 +111,8 @@ def _too_short(links: Mapping[str, LinkFindings]) -> Iterator[str]:
     lacking: dict[str, list[str]] = defaultdict(list)
     for name, link in working.items():
         held = [key for key in HELD if link.held_bps[key] is None]
-        shares = ", ".join(f"{key}%" for key in held)
-        days = ", ".join(f"{LEAST_TAIL_S / HELD[key] / DAY_S:.0f}" for key in held)
+        shares = " or ".join(f"{key}%" for key in held)
+        days = " or ".join(f"{LEAST_TAIL_S / HELD[key] / DAY_S:.0f}" for key in held)
         figures = {
             f"the capacity held {shares} (needs {days} days of frequent readings)": bool(held),
             f"a daily pattern ({patterns.FEWEST_DAYS} days)": link.daily is None,

@@ -62,7 +62,7 @@ def _needs(link: Link, found: LinkFindings) -> Iterator[tuple[Action, str]]:
     if demand.verdict == "now":
         yield "add capacity", f"demand of {rate} already meets its capacity"
     elif demand.meets_capacity:
-        yield "add capacity", f"demand of {rate} meets its capacity in {wording.meeting(demand)}"
+        yield "add capacity", f"demand, now {rate}, will meet capacity in {wording.meeting(demand)}"
     for fault in _faults(found):
         yield "inspect", fault
     for weakness in _weaknesses(link, found):
@@ -100,7 +100,7 @@ def _weaknesses(link: Link, found: LinkFindings) -> Iterator[str]:
     target = link.availability or _AVAILABILITY
     if found.availability < target:
         reached = wording.availability(found.availability)
-        yield f"available {reached} of the time, under {target * 100:g}%"
+        yield f"available {reached} of the time, against a target of {target * 100:g}%"
     if found.fades.total_s >= _NOTABLY_FADED * found.known_s:
         fades = format_count(found.fades.count, "fade")
         yield f"{fades}, {format_duration(found.fades.total_s)} in all"
@@ -121,4 +121,5 @@ def _poor_backups(name: str, pairs: Sequence[Pair]) -> list[str]:
         for other in pair.links
         if other != name
     ]
-    return [f"fades together with the adjacent {', '.join(neighbours)}"] if neighbours else []
+    noun = "link" if len(neighbours) == 1 else "links"
+    return [f"fades together with adjacent {noun} {', '.join(neighbours)}"] if neighbours else []

@@ -84,7 +84,8 @@ def course(link: LinkFindings) -> str:
         *sorted(verdicts & {"declining", "rising"}),
         *(["season?"] if "may_be_seasonal" in verdicts else []),
     ]
-    return ", ".join(words) or link.trend.verdict.replace("_", " ")
+    unproven = "none shown" if link.trend.verdict == "none" else link.trend.verdict
+    return ", ".join(words) or unproven.replace("_", " ")
 
 
 def meeting(demand: Outlook) -> str:

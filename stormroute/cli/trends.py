@@ -70,12 +70,14 @@ def trends(
             study = replays.from_data(study, network, data)
         else:
             study = replays.from_extract(study, network, file.network, source, out)
+    # Before printing, so that a pipe which closes early costs no file.
+    if out:
+        output.write_results(out, study)
     if as_json:
         print(output.findings_json(study.findings))
     else:
         _print_findings(study.findings)
     if out:
-        output.write_results(out, study)
         where = sys.stderr if as_json else sys.stdout
         print(f"\nThe report is in {out / output.REPORT}", file=where)
 
@@ -87,7 +89,7 @@ def _print_findings(found: "Findings") -> None:
     print(f"{found.site}, {wording.period(found.start, found.end)}. Capacities are in Mbit/s.\n")
     _print_table(found)
     upgrades = [
-        f"{rank}. {upgrade.link}: {upgrade.action}. {wording.sentence(upgrade.reasons[:2])}"
+        f"{rank}. Link {upgrade.link}: {upgrade.action}. {wording.sentence(upgrade.reasons[:2])}"
         for rank, upgrade in enumerate(found.upgrades, 1)
     ]
     changes = [

@@ -40,7 +40,8 @@ def progress_display() -> Iterator[Callable[[Mapping[str, float]], None]]:
 
 def _print_line(done: Mapping[str, float]) -> None:
     running = ", ".join(f"{name} {share:.0%}" for name, share in done.items() if 0 < share < 1)
-    print(f"{sum(done.values()) / len(done):4.0%}  {running}".rstrip(), file=sys.stderr)
+    detail = running if len(done) > 1 else "".join(done)
+    print(f"{sum(done.values()) / len(done):4.0%}  {detail}".rstrip(), file=sys.stderr)
 
 
 def _at_most_every(

@@ -1,6 +1,8 @@
 import csv
 import json
 import shlex
+import subprocess
+import sys
 import time
 import uuid
 from contextlib import closing
@@ -130,6 +132,14 @@ def test_names_stay_text(files, tmp_path):
     assert json.loads((tmp_path / "trends.json").read_text())["links"][ODD]["p5_bps"] == 10e6
 
 
+def test_the_files_are_written_though_nobody_reads_the_table(files, tmp_path):
+    network, trace, _ = files
+    words = "-m", "stormroute", "trends", network, "--trace", trace, "--out", tmp_path, *OPTIONS
+    with subprocess.Popen([sys.executable, *words], stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert (tmp_path / "report.html").exists()
+
+
 def test_bad_requests_say_what_to_do(files):
     network, trace, data = files
     trace.write_text("time,link,capacity_mbps\n0,other,5\n")
@@ -172,6 +182,16 @@ def test_the_report_of_a_year(study, tmp_path):
     ):
         assert text in page
     assert "When demand meets capacity" in page
+
+
+def test_the_report_lists_the_link_that_fills_soonest_first(study, tmp_path):
+    at = times(every_s=3600)
+    years = (at - START) / YEAR
+    traffic = {"fuller": 280e6 + 40e6 * years, "sooner": 50e6 + 200e6 * years}
+    links = {name: {"s1": measured(at, 400e6, bps)} for name, bps in traffic.items()}
+    write_results(tmp_path, study(links))
+    table = (tmp_path / "report.html").read_text().partition("When demand meets capacity")[2]
+    assert table.index("sooner") < table.index("fuller")
 
 
 def test_influx_gives_the_files_figures(files, influx_url, monkeypatch, tmp_path):

@@ -41,6 +41,16 @@ def test_figures_match_a_count_of_every_half_second(one, other):
     assert np.nan_to_num(means) * seconds == pytest.approx(np.nansum(hours, axis=1) / 2)
 
 
+@pytest.mark.parametrize("outlier", [0, 1e12])
+def test_percentiles_are_exact_among_values_that_lie_close(outlier):
+    random = np.random.default_rng(0)
+    values, seconds = np.append(random.normal(3e8, 1e3, 500), outlier), random.integers(1, 9, 501)
+    line = Timeline(np.cumsum(seconds) - seconds * 1.0, seconds * 1.0, values, 4)
+    shares = [0, 0.0001, 0.0513, 0.5071, 0.9513, 1]
+    expected = np.quantile(np.repeat(values, seconds), shares, method="inverted_cdf")
+    assert line.percentiles(shares) == list(expected)
+
+
 def test_a_gap_is_unknown_and_no_outage(study):
     at = START + 60.0 * np.r_[0:10, 130:140]
     found = study({"a": imported(at, [100e6] * 9 + [0] + [100e6] * 10)}).findings
