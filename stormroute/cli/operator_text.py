@@ -14,22 +14,33 @@ def status_lines(status: views.Status, live: bool) -> Iterator[str]:
     if not status.sites:
         yield "No site has started yet."
     for number, site in enumerate(status.sites):
+        if number:
+            yield ""
+        if not site.at:
+            yield f"Site {site.name}: {site.problem}."
+            continue
+        yield from _summary(site, live)
         links = [link for link in status.links if link.site == site.name]
-        flows = [flow for flow in status.flows if flow.site == site.name]
-        yield from [""] * bool(number)
-        yield f"Site {site.name} at {format_time(site.at)}, under policy {site.policy}"
-        yield from [f"Warning: {site.problem}."] * bool(live and site.problem)
-        yield from filter(None, [site.note])
-        absent = f"; not connected: {', '.join(site.disconnected)}" * bool(site.disconnected)
-        yield f"  {format_count(site.switches, 'switch', 'switches')}{absent}"
-        yield f"  {_counts('link', site.links.items())}"
-        yield f"  {_counts('flow', site.flows.items())}; {format_rate(site.traffic_bps)} in all"
         troubled = [link for link in links if link.condition != "clear"]
         clear = [link for link in links if link.condition == "clear"]
-        yield from _links(troubled + clear * (len(links) <= _FEW))
-        yield from _flows(
-            [f for n, f in enumerate(flows) if n < _FEW or f.status in views.IN_TROUBLE]
-        )
+        yield from _links(troubled + clear if len(links) <= _FEW else troubled)
+        flows = [flow for flow in status.flows if flow.site == site.name]
+        shown = [f for n, f in enumerate(flows) if n < _FEW or f.status in views.IN_TROUBLE]
+        yield from _flows(shown)
+        if more := sum(site.flows.values()) - len(shown):
+            yield f"and {more:,} more"
+
+
+def _summary(site: views.Site, live: bool) -> Iterator[str]:
+    yield f"Site {site.name} at {format_time(site.at)}, under policy {site.policy}"
+    if live and site.problem:
+        yield f"Warning: {site.problem}."
+    if site.note:
+        yield site.note
+    absent = f"; not connected: {', '.join(site.disconnected)}" if site.disconnected else ""
+    yield f"  {format_count(site.switches, 'switch', 'switches')}{absent}"
+    yield f"  {_counts('link', site.links.items())}"
+    yield f"  {_counts('flow', site.flows.items())}; {format_rate(site.traffic_bps)} in all"
 
 
 def explanation_lines(told: views.Explanation) -> Iterator[str]:
@@ -55,8 +66,11 @@ def demands_lines(found: views.Demands) -> Iterator[str]:
         [d.id, d.source, d.destination, format_rate(d.rate_bps), d.status, format_route(d.paths)]
         for d in found.demands
     ]
-    yield from _table(["demand", "from", "to", "rate", "status", "path"], rows)
-    yield from ["No demand is declared."] * (not rows)
+    header = ["demand", "from", "to", "rate", "status", "path"]
+    if len({demand.site for demand in found.demands}) > 1:
+        header = ["site", *header]
+        rows = [[demand.site, *row] for demand, row in zip(found.demands, rows, strict=True)]
+    yield from _table(header, rows) if rows else ["No demand is declared."]
 
 
 def declared_lines(demand: views.Demand) -> Iterator[str]:

@@ -43,7 +43,8 @@ class Client:
         secure = scheme == "https"
         host, port = parse_address(address, 443 if secure else DEFAULT_PORT)
         connect = http.client.HTTPSConnection if secure else http.client.HTTPConnection
-        given = {key: value for key, value in {"site": self.site, **query}.items() if value}
+        asked = {"site": self.site, **query}
+        given = {key: value for key, value in asked.items() if value is not None}
         headers = {"Content-Type": "application/json"}
         if token := token_from_environment():
             headers["Authorization"] = f"Bearer {token}"

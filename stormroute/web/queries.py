@@ -110,7 +110,10 @@ def explain(
         found = site.decisions(since, until, wanted, _MOST_EXPLAINED)
         answer.decisions = found.decisions[:_MOST_EXPLAINED]
     if not (is_link or (subject != "link" and (answer.flows or answer.decisions))):
-        raise NotFoundError(missing(subject or "link or flow", name, known))
+        cause = missing(subject or "link or flow", name, known)
+        if subject != "link" and since > site.span()[0]:
+            cause += " (for a flow that ended long ago, ask at a time when it ran)"
+        raise NotFoundError(cause)
     return answer
 
 

@@ -64,11 +64,12 @@ def _app(sites: Sites) -> FastAPI:
     app.add_exception_handler(StormrouteError, _on_error)
     app.add_exception_handler(RequestValidationError, _on_invalid)
 
-    @app.get("/", include_in_schema=False)
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     def console() -> Response:
         return FileResponse(_STATIC / "index.html")
 
     @app.get("/healthz")
+    @app.head("/healthz", include_in_schema=False)
     def health() -> Response:
         """200 while every site's log is being written, and otherwise 503. It needs no token."""
         stalled = [site.problem() is not None for site in sites()]

@@ -75,7 +75,7 @@ class Api:
             response = connection.getresponse()
             text = response.read().decode()
         is_json = response.headers.get_content_type() == "application/json"
-        answer = json.loads(text) if is_json else None
+        answer = json.loads(text) if is_json and text else None
         return SimpleNamespace(
             status=response.status, text=text, json=answer, headers=response.headers
         )

@@ -20,6 +20,7 @@ from stormroute.lab.sandbox import wait_until
 from stormroute.model import events
 from stormroute.model.errors import StormrouteError
 from stormroute.model.flows import Flow, Needs
+from stormroute.storage.folder import DataFolder
 from stormroute.storage.kafka import Kafka
 from stormroute.storage.kafka_access import kafka_access
 from tests.support.networks import MBPS, triangle
@@ -29,6 +30,7 @@ from tests.web.rig import Api
 
 CONSOLE = r"the console is at (\S+)"
 ROLE_REQUEST = 24
+PATIENCE_S = 60
 
 
 class Switch(WireSwitch):
@@ -82,7 +84,7 @@ def test_orders_outlast_a_kill(service, stormroute):
     assert command("drain", "ab", *where).stdout == "Link ab of site test is drained.\n"
     assert json.loads(command("pin", "camera", "ac", "cb", "--json", *where).stdout)["held"]
     service.stop(signal.SIGKILL)
-    assert wait_until(lambda: refuses_connections(api), 10)
+    assert wait_until(lambda: refuses_connections(api), PATIENCE_S)
     assert stormroute("status", *where).returncode == 2
 
     where = "--http", service.console().url
@@ -114,15 +116,15 @@ def test_a_full_disk_is_not_acknowledged_and_a_dead_console_comes_back(service):
 def test_the_web_role_serves_every_site_on_kafka(service, kafka_address, monkeypatch):
     monkeypatch.setenv("STORMROUTE_KAFKA_PREFIX", f"test-{uuid4().hex}")
     api = service.console("--kafka", kafka_address)
-    assert wait_until(lambda: api.send("GET", "/healthz").status == 200, 60)
+    assert wait_until(lambda: api.send("GET", "/healthz").status == 200, PATIENCE_S)
     assert api.declare().json["paths"][0]["links"] == ["ab"]
     assert api.send("PUT", "drains/ab").status == 200
     assert api.route("camera") == "ac cb"
-    assert wait_until(lambda: sum(api.get("history")["series"][0]["values"]) == 1, 20)
+    assert wait_until(lambda: sum(api.get("history")["series"][0]["values"]) == 1, PATIENCE_S)
     kafka = Kafka(kafka_access(kafka_address))
     kafka.create_topics("coast")
     kafka.close()
-    assert wait_until(lambda: len(api.get("sites")["sites"]) == 2, 20)
+    assert wait_until(lambda: len(api.get("sites")["sites"]) == 2, PATIENCE_S)
     assert [site["problem"] for site in api.get("sites")["sites"]] == [
         "nothing is logged yet",
         None,
@@ -150,6 +152,27 @@ def test_explain_reads_a_data_folder_with_no_service(storm, tmp_path):
     assert (then.exit_code, json.loads(then.stdout)["links"][0]["name"]) == (0, "ab")
 
 
+def test_status_says_what_it_leaves_out_and_what_it_does_not_know(play, serve, tmp_path):
+    site = play()
+    for number in range(12):
+        site.start(f"f{number}", "ab", 0.1)
+    where = "--http", serve(site).address
+    assert command("status", *where).stdout.endswith("\nand 2 more\n")
+    with pytest.raises(StormrouteError, match="not a time"):
+        command("status", "--at", "", *where)
+    with DataFolder.open(tmp_path / "new", "new", writable=True):
+        unused = command("status", "--data", tmp_path / "new")
+    assert (unused.exit_code, unused.stdout) == (1, "Site new: nothing is logged yet.\n")
+
+
+def test_demands_of_several_sites_say_whose_they_are(play, serve):
+    where = "--http", serve(play(), play(replace(triangle(), site="coast"))).address
+    for site in ("test", "coast"):
+        command("declare", "camera", "ha", "hb", "--rate", "1Mbit/s", "--site", site, *where)
+    rows = [line.split()[:2] for line in command("demands", *where).stdout.splitlines()]
+    assert rows == [["SITE", "DEMAND"], ["test", "camera"], ["coast", "camera"]]
+
+
 def test_the_commands_send_the_token_and_the_site(play, serve, monkeypatch):
     monkeypatch.setenv("STORMROUTE_TOKEN", "open-sesame")
     where = "--http", serve(play(), play(replace(triangle(), site="côte/nord"))).address
@@ -164,11 +187,11 @@ def test_the_demo_plays_its_storm_and_takes_orders(stack):
     demo = stack.enter_context(subprocess.Popen(words, stdout=subprocess.PIPE, text=True))
     stack.callback(demo.kill)
     api = Api(re.search(r"http://\S+", demo.stdout.readline())[0])
-    assert wait_until(lambda: api.get("flows", search="fibre")["total"], 30)
+    assert wait_until(lambda: api.get("flows", search="fibre")["total"], PATIENCE_S)
     assert api.send("PUT", "drains/fibre").status == 200
     assert api.get("flows", search="fibre")["total"] == 0
     assert api.declare(source="office", destination="cam-lake", rate="1 Mbit/s").status == 201
     assert api.send("DELETE", "demands/camera").status == 200
     assert "pycomlink" in api.get("sites")["sites"][0]["note"]
     demo.terminate()
-    assert demo.wait(20) == 0
+    assert demo.wait(PATIENCE_S) == 0

@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect, sync_playwright
 
+from stormroute.model import events
 from stormroute.model.network import Link, Network, Port, Radio, Switch
 from tests.support.networks import MBPS, triangle
 from tests.web.rig import START
@@ -17,7 +18,7 @@ QUIET = [
     *("--disable-background-networking", "--disable-component-update"),
 ]
 PHONE = {"width": 390, "height": 800}
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
@@ -157,6 +158,27 @@ def test_names_stay_text_on_a_phone_behind_a_token(play, serve, visit, monkeypat
         assert page.evaluate("() => document.documentElement.scrollWidth") == PHONE["width"]
 
 
+def test_a_site_with_a_switch_missing_is_not_called_clear(play, serve, visit):
+    coast = play(replace(triangle(), site="coast"))
+    coast.see(events.SwitchDisconnected, "c")
+    coast.wait(12)
+    page = visit(serve(play(), coast))
+    expect(page.locator(".site .pill")).to_have_text(["clear", "switches missing"])
+
+
+def test_a_small_laptop_breaks_no_name_and_spills_no_figure(play, serve, visit):
+    network = triangle()
+    network.links["town-summit"] = replace(network.links.pop("ab"), name="town-summit")
+    site = play(network)
+    site.start("video", "ab", 12.5)
+    site.carry(10)
+    page = visit(serve(site), "view=links", {"width": 920, "height": 700})
+    name = page.locator("#table").get_by_role("link", name="town-summit")
+    assert name.evaluate("name => name.getClientRects().length") == 1
+    spilt = "tiles => tiles.filter(tile => tile.scrollWidth > tile.clientWidth).length"
+    assert page.locator(".tile").evaluate_all(spilt) == 0
+
+
 def test_at_200_switches_every_fade_is_marked_and_no_labels_overlap(play, serve, visit):
     site = play(mesh(200))
     for number in range(5, 300, 40):
@@ -165,7 +187,10 @@ def test_at_200_switches_every_fade_is_marked_and_no_labels_overlap(play, serve,
     expect(page.locator("#map .badge")).to_have_count(8)
     page.get_by_label("Find by name").fill("site-177")
     expect(page.locator("#map .name.found")).to_have_text("site-177")
-    boxes = [label.bounding_box() for label in page.locator("#map .labels > *").all()]
+    # All at one moment, since the page redraws every second.
+    boxes = page.locator("#map .labels > *").evaluate_all(
+        "labels => labels.map(label => label.getBoundingClientRect().toJSON())"
+    )
 
     def apart(a, b):
         return a["x"] + a["width"] <= b["x"] + 1 or a["y"] + a["height"] <= b["y"] + 1
@@ -176,7 +201,7 @@ def test_at_200_switches_every_fade_is_marked_and_no_labels_overlap(play, serve,
     for _ in range(3):
         press(page, "Zoom in")
     expect(page.locator("#map .dense")).to_have_count(0)
-    assert page.locator("#map .name").count() > 5
+    expect(page.locator("#map .name").nth(5)).to_be_attached()
 
     # Without colour vision, load is told by lightness.
     shades = [

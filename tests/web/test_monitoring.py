@@ -39,6 +39,7 @@ def test_metrics_and_health_follow_the_site(storm, serve):
     assert value(api, "link_capacity_bps", link="ab", **{"from": "a"}) == 5 * MBPS
     assert value(api, "reroutes_total", site="test", trigger="capacity") == 1
     assert (value(api, "site_up"), api.send("GET", "/healthz").status) == (1, 200)
+    assert [api.send("HEAD", path).status for path in ("/", "/healthz")] == [200, 200]
     storm.now += 60
     assert (value(api, "site_up"), api.send("GET", "/healthz").status) == (0, 503)
 

@@ -127,6 +127,10 @@ def test_explaining_a_link_a_flow_and_a_flow_that_has_ended(storm, serve):
     assert (ended["flows"], [d["kind"] for d in ended["decisions"]]) == ([], ["moved", "placed"])
     answer = api.send("GET", "explanation", name="abb")
     assert (answer.status, "did you mean 'ab'" in answer.text) == (404, True)
+    assert "long ago" not in answer.text
+    storm.now += 3600
+    storm.wait(1)
+    assert "ended long ago" in api.send("GET", "explanation", name="video").text
 
 
 def test_history_keeps_the_depth_of_a_fade_and_shows_imported_readings(storm, serve):

@@ -116,7 +116,8 @@ async function showSite(here, now, several) {
   document.title = `${site.name} · stormroute`;
   show($("crumbs"), several && [h("a", { href: "#" }, "All sites"), " › "], h("h1", site.name));
   const mode = at ? "past" : now.problem ? "stalled" : "live";
-  show($("clock"), h(`span.pill.${mode}`, mode), h("time", format.moment(at ?? site.at)));
+  const logged = site.at > 0 && h("time", format.moment(at ?? site.at));
+  show($("clock"), h(`span.pill.${mode}`, mode), logged);
   show($("figures"), figures(site, links));
   show(
     $("tabs"),

@@ -7,11 +7,22 @@ import { empty } from "./parts.js";
 import { get } from "./service.js";
 import { flowTrouble, linkTrouble } from "./tables.js";
 
-const STATES = ["stalled", "down", "full", "faded", "drained", "clear"];
+// The worst first.
+const STATES = {
+  stalled: "stalled",
+  disconnected: "switches missing",
+  down: "links down",
+  full: "links full",
+  faded: "links faded",
+  drained: "links drained",
+  clear: "clear",
+};
 const cards = new Map();
 
-const stateOf = (site) =>
-  site.problem ? "stalled" : (STATES.find((state) => site.links[state]) ?? "clear");
+function stateOf(site) {
+  const holds = { ...site.links, stalled: site.problem, disconnected: site.disconnected.length };
+  return Object.keys(STATES).find((state) => holds[state]) ?? "clear";
+}
 
 function cardOf(name) {
   if (!cards.has(name)) {
@@ -38,14 +49,10 @@ export async function showOverview(sites) {
       own = (row) => row.site === site.name;
     const line = (total, trouble) => h("div", total, trouble && [": ", h("span.trouble", trouble)]);
     card.element.hidden = false;
-    card.element.style.order = STATES.indexOf(state);
+    card.element.style.order = Object.keys(STATES).indexOf(state);
     show(
       card.text,
-      h(
-        "div.heading",
-        h("h2", site.name),
-        h(`span.pill.${state}`, ["stalled", "clear"].includes(state) ? state : `links ${state}`),
-      ),
+      h("div.heading", h("h2", site.name), h(`span.pill.${state}`, STATES[state])),
       site.problem && h("div.trouble", format.sentence(site.problem)),
       line(format.count(format.sum(site.links), "link"), linkTrouble(site)),
       line(

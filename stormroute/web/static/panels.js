@@ -207,7 +207,7 @@ export function flowPage({ name, flows: [flow], decisions }, { live, span, probl
           flow.limit_bps != null && ["Limit", format.rate(flow.limit_bps)],
           [flow.steered ? "Path" : "Base path", paths(flow.paths)],
           flow.pin && ["Pin", chain(flow.pin)],
-          ["Why", format.sentence(flow.reason)],
+          ["Why", unbroken(format.sentence(flow.reason))],
         ),
       orders,
       spans(SPANS.flow, span, problem),
@@ -238,8 +238,8 @@ export function decisionPage(decision, together) {
       heading(brief(decision)),
       facts(
         ["When", format.moment(decision.at)],
-        ["Cause", format.sentence(cause)],
-        why.length > 0 && ["Choice", format.sentence(why.join("; "))],
+        decision.kind !== "network" && ["Cause", unbroken(format.sentence(cause))],
+        why.length > 0 && ["Choice", unbroken(format.sentence(why.join("; ")))],
         decision.flow && ["Flow", flowTo(decision.flow)],
         decision.before.length > 0 && ["Was on", paths(decision.before)],
         decision.paths.length > 0 && ["Now on", paths(decision.paths)],
@@ -261,4 +261,4 @@ export function decisionPage(decision, together) {
   ];
 }
 
-export const absent = (problem) => [[back(), empty(`${format.sentence(problem)}`)], []];
+export const absent = (problem) => [[back(), empty(format.sentence(problem))], []];

@@ -52,15 +52,15 @@ export function linkTable(links, search) {
     .filter(matches)
     .sort(format.byTrouble)
     .map((link) => {
-      const each = (cell) => link.directions.map((way) => h("div", cell(way)));
+      const each = (cell) => link.directions.map((way) => h("div.line", cell(way)));
       return [
         link.name,
         linkTo(link.name),
         linkPills(link),
         each((way) => `${way.origin} → ${way.target}`),
+        each(format.capacity),
         each(gauge),
         each((way) => format.rate(way.throughput_bps)),
-        each((way) => format.capacity(way)),
         each((way) => format.delay(way.delay_s)),
         each((way) => format.signal(way.rsl_dbm)),
       ];
@@ -69,9 +69,9 @@ export function linkTable(links, search) {
     "Link",
     "State",
     "~Direction",
+    ">Capacity",
     "~Load",
     ">~Traffic",
-    ">Capacity",
     ">~Delay",
     ">~Signal",
   ];
