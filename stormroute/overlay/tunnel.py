@@ -115,6 +115,8 @@ class Tunnel:
         news = session != self.far_session and answered == self._challenge
         if news:
             self._adopt(session)
+            # This one cannot be a recording, so it shows that the link works.
+            self.received_bytes += len(frame) + OUTER_BYTES
         # An answer carries our own challenge too, so three hellos join both ends.
         if news or answered == _ASKING:
             self.greet(challenge)

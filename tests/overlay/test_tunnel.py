@@ -33,6 +33,15 @@ def test_another_key_or_link_gets_no_answer(other):
     assert not take(b) and not b.far_session and b.false_hellos == 1
 
 
+def test_a_hello_is_a_sign_of_life_only_the_first_time():
+    a, b = end("a", "b"), end("b", "a")
+    hellos = join(a, b)
+    heard = b.received_bytes
+    for hello in hellos:
+        b.open(hello)
+    assert b.received_bytes == heard > 0
+
+
 def test_nothing_is_sent_before_the_far_end_is_known():
     a = end("a", "b")
     a.send(DATA, b"picture")
