@@ -39,7 +39,7 @@ class RenetSettings(Struct, frozen=True):
 class JointSettings(Struct, frozen=True):
     paths: Annotated[int, Meta(ge=2, le=100)] = 8
     # A move must add this much of one flow's satisfaction to the sum over all flows.
-    min_gain: Share = 0.03
+    min_gain: Share = 0.06
     steps: Annotated[int, Meta(ge=10_000, le=100_000_000)] = 200_000
 
 

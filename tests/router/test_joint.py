@@ -53,7 +53,7 @@ def test_a_fade_moves_one_flow_where_one_will_do_and_says_why():
     observer.radio("ab", 18)
     assert observer.moves() == [(0, "middling")]
     reason = last_route(observer, "middling").reason
-    assert "link ab is short of 8 Mbit/s" in reason.text
+    assert "link ab is 8 Mbit/s short" in reason.text
     assert [candidate.links for candidate in reason.weighed] == [("ac", "cb"), ("ab",)]
 
 

@@ -11,6 +11,8 @@ from stormroute.router.joint.table import Floats, Indices
 
 # A hop gives up on fresh paths for its flows when so many searches have found none.
 _FRUITLESS_SEARCHES = 2
+# With no more flows than this, the search has the steps to weigh each move exactly.
+_FEW_FLOWS = 600
 
 
 def with_room(plan: Plan, row: int) -> Hops | None:
@@ -29,6 +31,8 @@ def relieve(plan: Plan, hop: int) -> None:
     if excess() <= 0:
         return
     rows = table.over(hop)
+    if _better_left_to_search(plan, hop, rows):
+        return
     # The largest flows bear a shortage, so a move gains the share of their rate that it frees.
     least_relief = plan.min_gain * (table.wanted[rows] ** 2).sum() / table.asked[hop]
     rows = rows[table.movable[rows] & (table.wanted[rows] >= least_relief)]
@@ -39,7 +43,7 @@ def relieve(plan: Plan, hop: int) -> None:
     def take(n: int, path: Hops | None) -> bool:
         if path and hop not in path:
             why = (
-                f"link {plan.view.hops[hop].link.name} is short of {format_rate(excess())}, and "
+                f"link {plan.view.hops[hop].link.name} is {format_rate(excess())} short, and "
                 f"this path has room for the flow's {format_rate(wanted[n])}"
             )
             plan.move(int(rows[n]), path, why)
@@ -62,6 +66,16 @@ def relieve(plan: Plan, hop: int) -> None:
         if excess() <= least_relief or not searches or plan.steps <= 0:
             return
         searches -= not take(n, _fresh_with_room(plan, int(rows[n])))
+
+
+def _better_left_to_search(plan: Plan, hop: int, rows: Indices) -> bool:
+    """Flows that are held back elsewhere may never send the excess that is counted here."""
+    table = plan.table
+    if len(table.rows) > _FEW_FLOWS or plan.steps <= 0 or not table.declared[rows].all():
+        return False
+    elsewhere = plan.overloaded()
+    elsewhere[hop] = False
+    return bool(elsewhere[table.present[:, rows]].any())
 
 
 def path_costs(plan: Plan, rows: Indices) -> Floats:

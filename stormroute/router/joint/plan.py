@@ -17,7 +17,7 @@ from stormroute.router.view import View
 # What numpy's calls cost however few flows there are, in steps. A step is about a microsecond.
 OVERHEAD_STEPS = 500
 # An undeclared flow's gain rests on a guess at its demand, so it must be this many times as large.
-_GUESSWORK = 5
+_GUESSWORK = 2.5
 
 
 class Access:
