@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -22,6 +22,9 @@ DISCOVERY = bytes.fromhex(
     "3037020103300d020101020205dc0401040201030410300e0400020100020100040004000400"
     "301104000400a00b0201010201000201003000"
 )
+# Each test process has a range of its own.
+_FIRST_PORT = 20_000 + os.getpid() % 100 * 100
+_PORTS = iter(range(_FIRST_PORT, _FIRST_PORT + 100))
 
 
 def airfiber(tx=30_000_000, rx=40_000_000, rsl=-50, state=1):
@@ -30,9 +33,12 @@ def airfiber(tx=30_000_000, rx=40_000_000, rsl=-50, state=1):
 
 
 def free_port():
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind((LOOPBACK, 0))
-        return probe.getsockname()[1]
+    """Below those that the system hands out, so that no client takes it while an agent starts."""
+    for port in _PORTS:
+        with socket.socket(type=socket.SOCK_DGRAM) as probe, suppress(OSError):
+            probe.bind((LOOPBACK, port))
+            return port
+    raise AssertionError("no port is free")
 
 
 def write_recording(path, values):
