@@ -16,8 +16,12 @@ from stormroute.cli.listener_options import (
 )
 from stormroute.cli.logs import start_logging
 from stormroute.model.errors import InputError
+from stormroute.model.units import format_count
 
-_NOTE = "# Each capacity is the speed of the link's ports. Put in what the radios really carry.\n"
+_NOTE = """\
+# Name the site before the first run, since its history is kept under that name.
+# Each capacity is the speed of the link's ports. Put in what the radios really carry.
+"""
 
 
 def discover(
@@ -45,10 +49,13 @@ def discover(
     network = asyncio.run(survey(endpoint, wait_s, "discovered"))
     if not network.switches:
         print(
-            f"No switch connected. Point each one's controller at {openflow}, or raise --wait.",
+            f"No switch connected to {openflow}. Check each one's controller, and that it can "
+            "reach that address: --openflow 0.0.0.0 listens on all of this machine's.",
             file=sys.stderr,
         )
         raise typer.Exit(1)
+    switches = format_count(len(network.switches), "switch", "switches")
+    print(f"Found {switches} and {format_count(len(network.links), 'link')}.", file=sys.stderr)
     text = _NOTE + dump_network(NetworkFile(network, {}))
     if out is None:
         print(text, end="")
