@@ -3,6 +3,7 @@
 #   STORMROUTE_TOKEN=... STORMROUTE_NETWORK=$PWD/network.yaml docker compose --file infra/compose.yaml up
 #
 # Ports open on loopback. Set STORMROUTE_LISTEN to the address at which switches reach this machine.
+# Add any variables that the network file names, such as communities, to the agent's environment.
 name: stormroute
 
 x-role: &role
