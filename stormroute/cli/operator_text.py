@@ -94,10 +94,13 @@ def _counts(noun: str, counts: Iterable[tuple[str, int]]) -> str:
 
 
 def _links(links: Sequence[views.Link]) -> Iterator[str]:
+    def state(link: views.Link) -> str:
+        return link.condition + ", drained" * (link.drained and link.condition != "drained")
+
+    # The state is the whole link's, so it stands once.
     rows = [
         [
-            link.name,
-            link.condition + ", drained" * (link.drained and link.condition != "drained"),
+            *((link.name, state(link)) if way is link.directions[0] else ("", "")),
             way.origin,
             format_rate(way.capacity_bps),
             format_rate(way.clear_bps),
@@ -129,17 +132,23 @@ def _flows(flows: Sequence[views.Flow]) -> Iterator[str]:
 
 
 def _evidence(way: views.Direction) -> str:
-    parts = [SOURCES[way.source]]
+    parts = [_source(way)]
     parts += [] if way.rsl_dbm is None else [f"{way.rsl_dbm:g} dBm"]
     parts += [f"{format_duration(round(way.age_s))} ago"] if way.age_s and way.age_s >= 1 else []
     return ", ".join(parts)
+
+
+def _source(way: views.Direction) -> str:
+    # The file never gives a capacity of nothing; a port that is down does.
+    down = not way.capacity_bps and way.source == "fixed"
+    return "the link being down" if down else SOURCES[way.source]
 
 
 def _seen(way: views.Direction) -> str:
     delay = "" if way.delay_s is None else f", delay {format_duration(way.delay_s)}"
     return (
         f"{way.link} from {way.origin}: capacity {format_rate(way.capacity_bps)} "
-        f"({SOURCES[way.source]}), traffic {_rate(way.throughput_bps)}{delay}"
+        f"({_source(way)}), traffic {_rate(way.throughput_bps)}{delay}"
     )
 
 

@@ -91,4 +91,4 @@ def run(
             stack.enter_context(mirrored(file.network, data, influx))
         agent = partial(Agent, endpoint=endpoint) if endpoint else ShadowAgent
         serve(file, load, policy, agent, narrator, data, listen(http))
-    log.info("stopped; any rules stay in the switches")
+    log.info("stopped" if shadow else "stopped; the rules stay in the switches")

@@ -10,6 +10,7 @@ from stormroute.cli.common_options import AsJson, Since, Until
 from stormroute.cli.file_options import window_of
 from stormroute.cli.printing import print_json
 from stormroute.cli.run import DEFAULT_DATA
+from stormroute.model.errors import InputError
 from stormroute.model.units import format_count
 
 
@@ -43,6 +44,9 @@ def verify(
     else:
         with DataFolder.open(folder or data, site, writable=False) as opened:
             verdict = verify_log(opened.log, *window)
+    if not (verdict.observations or verdict.difference):
+        advice = "widen --from and --to" if since or until else "run the service first"
+        raise InputError(f"the log holds nothing to verify; {advice}")
     rebuilt = (
         f"{format_count(verdict.decisions, 'decision')} rebuilt "
         f"from {format_count(verdict.observations, 'observation')}"

@@ -12,7 +12,7 @@ from tests.cluster.rig import eventually, site_network
 def test_the_spool_outlives_its_agent_and_keeps_to_its_bound(own_cluster, own_services):
     cluster = own_cluster
     roomy = cluster.file_of(site_network("roomy", stats_interval=0.2))
-    tight = cluster.file_of(site_network("tight", spool_size=10_000, stats_interval=0.1))
+    tight = cluster.file_of(site_network("tight", spool_size=40_000, stats_interval=0.1))
     cluster.start(roomy, "--role", "processors,router")
     doomed = cluster.start(roomy, "--role", "agent", "--data", cluster.folder / "kept")
     bounded = cluster.start(tight, "--role", "agent,router")

@@ -94,6 +94,8 @@ def test_verify_reads_the_whole_log_or_a_range(played, stormroute):
     ranged = verdict("--site", SITE, "--from", iso(start), "--to", iso(end))
     assert ranged["observations"] == sum(start <= at < end for at in observations)
     assert ranged["difference"] is None and ranged["decisions"]
+    late = stormroute("verify", "--from", iso(observations[-1] + 60), env=played.environment)
+    assert late.returncode == 2 and "nothing to verify; widen" in late.stderr
     refused = stormroute("verify", "--site", "elsewhere", env=played.environment)
     assert refused.returncode == 2 and f"it has {SITE!r}" in refused.stderr
 

@@ -78,7 +78,7 @@ def serve(
         kafka.create_topics(None if set(roles) <= {"processors", "web"} else site)
         log.info("running %s on %s", ", ".join(roles), deployment.kafka)
         asyncio.run(run(kafka, stack))
-    log.info("stopped; any rules stay in the switches")
+    log.info("stopped; the rules stay in the switches" if "agent" in roles else "stopped")
 
 
 async def route(kafka: Kafka, kept: KafkaLog, store: SeriesHome) -> None:

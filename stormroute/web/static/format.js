@@ -57,7 +57,7 @@ export const sentence = (text) =>
     (word) => word[0].toUpperCase() + word.slice(1),
   );
 
-export const SOURCES = {
+const SOURCES = {
   fixed: "the network file",
   snmp: "the radio's rate",
   signal: "the signal level",
@@ -66,6 +66,10 @@ export const SOURCES = {
   train: "a packet train",
   loss: "lost probes",
 };
+
+// The file never gives a capacity of nothing; a port that is down does.
+export const source = (way) =>
+  !way.capacity_bps && way.source === "fixed" ? "the link being down" : SOURCES[way.source];
 
 /** From 0 to 3, as in the legend. */
 export const loadStep = (way) =>

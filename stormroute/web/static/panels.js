@@ -146,7 +146,7 @@ function direction(way) {
     ),
     h(
       "div.muted",
-      `Known from ${format.SOURCES[way.source]}${age} · confidence ${format.percent(way.confidence)}`,
+      `Known from ${format.source(way)}${age} · confidence ${format.percent(way.confidence)}`,
     ),
   );
 }
@@ -224,7 +224,7 @@ export function decisionPage(decision, together) {
   const seen = decision.seen.map((way) => [
     `${way.link} ${way.origin}`,
     [linkTo(way.link), h("div.muted", `from ${way.origin}`)],
-    [format.capacity(way), h("div.muted", format.SOURCES[way.source])],
+    [format.capacity(way), h("div.muted", format.source(way))],
     format.rate(way.throughput_bps),
   ]);
   const weighed = decision.weighed.map((option, index) => [
