@@ -97,11 +97,9 @@ class CablingCheck:
             log.warning(
                 "port %s is cabled to %s, but the network file %s; "
                 "both are blocked until the cabling or the file is put right",
-                *(
-                    origin,
-                    at,
-                    "joins " + " and ".join(expected) if expected else "has no such link",
-                ),
+                origin,
+                at,
+                "joins " + " and ".join(expected) if expected else "has no such link",
             )
         for port, other in ((origin, at), (at, origin)):
             self._found_to[port] = other

@@ -11,12 +11,11 @@ from msgspec.structs import replace
 from stormroute.ingest.frames import macs_of, selector_of
 from stormroute.model.allowance import Allowance
 from stormroute.model.events import FlowSeen, HostSeen
-from stormroute.model.flows import PROTOCOLS, Demand, Flow, Packets, Selector
+from stormroute.model.flows import PROTOCOL_NAMES, Demand, Flow, Packets, Selector
 from stormroute.model.network import Network, Port
 
 log = logging.getLogger(__name__)
 
-_PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 # New hosts, and new flows, taken from one port. A busy one is soon seen again.
 _NEWS_PER_SECOND = 50
 _NEWS_BURST = 250
@@ -108,7 +107,7 @@ def _flow_id(switch: str, packets: Packets, demand: Demand | None) -> str:
     """For example `tcp/10.0.0.1:40000-10.0.0.2:443/3fa2c1`. The end tells a router's legs apart."""
     selector = packets.selector
     protocol = selector.protocol or 0
-    kind = demand.name if demand else _PROTOCOL_NAMES.get(protocol, f"ip{protocol}")
+    kind = demand.name if demand else PROTOCOL_NAMES.get(protocol, f"ip{protocol}")
     source = _endpoint(selector.source or "", selector.source_port)
     destination = _endpoint(selector.destination or "", selector.destination_port)
     leg = crc32(f"{switch} {packets.source_mac} {packets.destination_mac}".encode()) & 0xFFFFFF

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stormroute.ingest.probing.probe_budget import Allowance
+from stormroute.ingest.probing.probe_budget import ProbeBudget
 from stormroute.model.events import (
     LinksProbed,
     Observation,
@@ -137,7 +137,7 @@ class Probes:
 @dataclass
 class _Watch:
     hop: Hop
-    allowance: Allowance
+    allowance: ProbeBudget
     # What the processors must have gathered by now, and whether any look has found a fade.
     told_bps: float
     found: bool = False
@@ -166,7 +166,7 @@ class Lookouts:
             clear_bps = hop.link.capacity_bps
             if hop.id not in self._watches and bench.fluid.capacity_bps[hop.id] < clear_bps:
                 interval_s = bench.network.settings.probe_interval
-                allowance = Allowance(clear_bps, interval_s, bench.agenda.now)
+                allowance = ProbeBudget(clear_bps, interval_s, bench.agenda.now)
                 self._watches[hop.id] = _Watch(hop, allowance, clear_bps)
         for watch in self._watches.values():
             watch.wait_s = float(waits_s[watch.hop.id])

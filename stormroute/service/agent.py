@@ -1,6 +1,5 @@
 """The part of the service that stands next to the network: ingest and southbound."""
 
-import asyncio
 import logging
 from collections.abc import Callable, Iterator
 
@@ -12,6 +11,7 @@ from stormroute.ingest.switch_stats import poll_switches
 from stormroute.model.events import Event, Observation
 from stormroute.model.network import Port
 from stormroute.service.jobs import Job, Reloadable
+from stormroute.service.tasks import together
 from stormroute.southbound.connection import Listeners
 from stormroute.southbound.controller import Controller
 from stormroute.southbound.intent import Intent
@@ -59,15 +59,10 @@ class Agent(Reloadable):
         server = self._controller.server
         port = await server.listen(self._endpoint)
         log.info("listening for switches on %s:%d", self._endpoint.host, port)
-        running = [
-            asyncio.create_task(job) for job in (self._run_jobs(), self._controller.run(generation))
-        ]
         try:
-            await asyncio.gather(*running)
+            await together(self._run_jobs(), self._controller.run(generation))
         finally:
-            for task in running:
-                task.cancel()
-            await asyncio.gather(server.close(), *running, return_exceptions=True)
+            await server.close()
 
     def _jobs(self) -> Iterator[Job]:
         network = self._file.network

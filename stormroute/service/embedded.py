@@ -20,7 +20,7 @@ from stormroute.service.journal import Journal
 from stormroute.service.narrate import Narrator
 from stormroute.service.recall import Recall, track_records
 from stormroute.service.reload import read_again
-from stormroute.service.tasks import until_signalled
+from stormroute.service.tasks import together, until_signalled
 from stormroute.southbound.intent import Intent
 from stormroute.storage.folder import DataFolder
 from stormroute.web.listener import Listener
@@ -87,9 +87,7 @@ class Service:
             self.publish(order)
         self._journal.snapshot()
         try:
-            await asyncio.gather(
-                self._recall(), self._agent.run(), self._tick(), self._keep_house()
-            )
+            await together(self._recall(), self._agent.run(), self._tick(), self._keep_house())
         finally:
             self._journal.snapshot()
 

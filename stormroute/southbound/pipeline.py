@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from ipaddress import ip_network
 
 from stormroute.model import probing
-from stormroute.model.flows import PROTOCOLS, Demand, Flow, Selector
+from stormroute.model.flows import PROTOCOL_NAMES, Demand, Flow, Selector
 from stormroute.model.network import Network, Port
 from stormroute.southbound.labels import transit_rule
 from stormroute.southbound.rules import (
@@ -29,7 +29,6 @@ from stormroute.southbound.rules import (
 )
 
 _ETHERTYPES = {4: 0x0800, 6: 0x86DD}
-_PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 _OWN_PORT = 0xFFFFFFFE
 _MULTICAST = ("01:00:00:00:00:00", "01:00:00:00:00:00")
 _LINK_LOCAL_GROUPS = ("01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0")
@@ -165,7 +164,7 @@ def _ip_fields(selector: Selector) -> Iterator[dict[str, FieldValue | None]]:
             if prefix.prefixlen:
                 exact = prefix.prefixlen == prefix.max_prefixlen
                 fields[f"ipv{version}_{end}"] = address if exact else (address, str(prefix.netmask))
-        if name := _PROTOCOL_NAMES.get(selector.protocol or 0):
+        if name := PROTOCOL_NAMES.get(selector.protocol or 0):
             fields[f"{name}_src"] = selector.source_port
             fields[f"{name}_dst"] = selector.destination_port
         yield fields

@@ -14,7 +14,7 @@ from itertools import pairwise
 from math import inf
 from statistics import median_low
 
-from stormroute.ingest.probing.probe_budget import Allowance, needs_testing
+from stormroute.ingest.probing.probe_budget import ProbeBudget, needs_testing
 from stormroute.ingest.probing.probe_timing import Floors, Timing
 from stormroute.ingest.probing.probe_trips import Switches, Trips
 from stormroute.ingest.stalls import Stolen
@@ -55,7 +55,7 @@ class Lookout:
         self._hop, self._post = hop, post
         self._believed_bps = hop.link.capacity_bps
         self._found_bps: deque[int] = deque(maxlen=2)
-        self._allowance = Allowance(self._believed_bps, probe_interval_s, time.monotonic())
+        self._allowance = ProbeBudget(self._believed_bps, probe_interval_s, time.monotonic())
         self._busy = self._testing = self._crossing = self._suspicious = False
         self._wake = asyncio.Event()
         # Each entry starts with its time.

@@ -26,7 +26,7 @@ def needs_testing(sample: LinkSample, clear_bps: int) -> bool:
     return sample.capacity_bps < clear_bps and not (by_radio or sample.congested)
 
 
-class Allowance:
+class ProbeBudget:
     """What one direction may spend on top of its regular probes: a token bucket, in bits."""
 
     def __init__(self, clear_bps: int, probe_interval_s: float, now: float) -> None:

@@ -59,7 +59,9 @@ class Trips:
                     log.warning(
                         "cannot open probe interface %s (%s), so switch %s gets control-layer "
                         "probes; check the name, and that the service has CAP_NET_RAW",
-                        *(switch.probe.interface, error.strerror, switch.name),
+                        switch.probe.interface,
+                        error.strerror,
+                        switch.name,
                     )
                 else:
                     self._sockets[switch.name] = stack.enter_context(closing(opened))
@@ -121,9 +123,8 @@ class Trips:
         if train:
             # Only the last frame is timed, so the far switch's CPU is spared the others.
             filler_mac = mac if back_at is None else probing.FILLER_MAC
-            frames[:0] = [self._frames.build(filler_mac, next(self._serials), full=True)] * (
-                train - 1
-            )
+            filler = self._frames.build(filler_mac, next(self._serials), full=True)
+            frames[:0] = [filler] * (train - 1)
         arrival: asyncio.Future[float] = asyncio.get_running_loop().create_future()
         self._under_way[serial] = (back_at, arrival)
         sent_at = time.monotonic()

@@ -12,13 +12,12 @@ from ruamel.yaml import YAML
 from stormroute.ingest.radios.snmp_agent import CustomOids, SnmpAgent
 from stormroute.ingest.readers.network_radios import SECRET_KEYS, VARIABLE, Modulation
 from stormroute.ingest.readers.network_settings import setting_types
-from stormroute.model.flows import PROTOCOLS, Demand
+from stormroute.model.flows import PROTOCOL_NAMES, Demand
 from stormroute.model.network import Link, Network, Switch
 from stormroute.model.overlay import DEFAULT_WAIT_S, Overlay, Stream, default_return_bps
 
 Entry = dict[str, Any]
 
-_PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 # Each unit with its power of ten, largest first.
 _UNITS = {
     "rate": ((" Gbit/s", 9), (" Mbit/s", 6), (" kbit/s", 3), (" bit/s", 0)),
@@ -117,7 +116,7 @@ def _demand(demand: Demand) -> Entry:
     return _given(
         source=selector.source,
         destination=selector.destination,
-        protocol=_PROTOCOL_NAMES.get(selector.protocol or 0, selector.protocol),
+        protocol=PROTOCOL_NAMES.get(selector.protocol or 0, selector.protocol),
         source_port=selector.source_port,
         destination_port=selector.destination_port,
         rate=_exact(needs.rate_bps, "rate"),

@@ -56,12 +56,8 @@ class Recorder:
         settings: Callable[[], StorageSettings | None],
     ) -> None:
         """`settings` gives None while the job is another's."""
-        self._log, self._progress, self._store, self._settings = (
-            event_log,
-            progress,
-            store,
-            settings,
-        )
+        self._log, self._progress = event_log, progress
+        self._store, self._settings = store, settings
         self._group = f"{group}-{store.name}"
         self._outage = Outage(
             f"routing goes on, but the series of site {store.site} must wait",
