@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from stormroute.core import Core
 from stormroute.model import events
-from stormroute.model.flows import Flow, Needs
+from stormroute.model.flows import Flow, Needs, Packets, Selector
 from stormroute.model.history import Reading, Transfer
 from stormroute.model.settings import JointSettings
 from stormroute.replay.scenario import Scenario
@@ -182,6 +182,27 @@ def test_no_meter_is_set_where_fair_sharing_already_serves_the_important_flow():
     satisfaction, routes = play(build_network(["ab"]), flows)
     assert satisfaction["voice"] == pytest.approx(1)
     assert not any(route.limit_bps for route in routes)
+
+
+@pytest.mark.parametrize(
+    ("priority", "reply_mbps", "limit_mbps"), [(0, 0.2, None), (0, 2, 0.5), (5, 2, None)]
+)
+def test_a_transfers_acknowledgements_are_not_starved(priority, reply_mbps, limit_mbps):
+    observer = observe(build_network(["ab"], radios=["ab"]))
+
+    def send(name, ends, addresses, mbps, needs=None):
+        observer.start(name, ends, mbps, declared=False)
+        packets = Packets("02:00:00:00:00:01", "02:00:00:00:00:02", Selector(*addresses))
+        observer.see(events.FlowSeen, Flow(name, *ends, needs, packets))
+
+    send("camera", "ba", ("10.0.0.9", "10.0.0.8"), 10, Needs(10 * MBPS, 3))
+    send("transfer", "ab", ("10.0.0.1", "10.0.0.2"), 25, Needs(25 * MBPS, priority))
+    send("replies", "ba", ("10.0.0.2", "10.0.0.1"), reply_mbps)
+    send("stranger", "ba", ("10.0.0.3", "10.0.0.1"), 0.2)
+    observer.see(events.RadioRead, "ab", tx_bps=30 * MBPS, rx_bps=10 * MBPS)
+    observer.wait(12)
+    assert last_route(observer, "replies").limit_bps == (limit_mbps and limit_mbps * MBPS)
+    assert last_route(observer, "stranger").limit_bps < 0.05 * MBPS
 
 
 def test_one_important_flow_outweighs_many_others():
