@@ -26,8 +26,8 @@ RELAY = """
 import socket, sys
 own = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4_000_000)
-own.bind(("127.0.0.1", int(sys.argv[1])))
-onward = ("127.0.0.1", int(sys.argv[2]))
+own.bind((sys.argv[1], int(sys.argv[2])))
+onward = (sys.argv[3], int(sys.argv[4]))
 print(flush=True)
 while True:
     own.sendto(own.recv(65535), onward)
@@ -37,7 +37,7 @@ while True:
 def start_relays(stack):
     addresses, relays = free_addresses(len(ROLES) + 1), []
     for near, far in pairwise(addresses):
-        command = [sys.executable, "-c", RELAY, str(near.port), str(far.port)]
+        command = [sys.executable, "-c", RELAY, *map(str, (*near, *far))]
         relays.append(stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE)))
         stack.callback(relays[-1].kill)
         relays[-1].stdout.readline()

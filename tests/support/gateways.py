@@ -1,16 +1,18 @@
 """`stormroute overlay` as processes on loopback."""
 
+import itertools
+import os
 import re
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 
 from stormroute.ingest.readers.network_file import NetworkFile, dump_network
 from stormroute.lab.sandbox import wait_until
 from stormroute.model.overlay import Address, Overlay, Stream
 
 KEY = "a key for tests, and for nothing else at all"
+_CALLS = itertools.count()
 
 
 def udp(address=("127.0.0.1", 0), timeout_s=10):
@@ -22,8 +24,9 @@ def udp(address=("127.0.0.1", 0), timeout_s=10):
 
 
 def free_addresses(count):
-    with ExitStack() as stack:
-        return [Address(*stack.enter_context(udp()).getsockname()) for _ in range(count)]
+    """Below the ports that the system hands out, on a loopback address of this call's own."""
+    host = f"127.{1 + os.getpid() // 256 % 254}.{os.getpid() % 256}.{1 + next(_CALLS) % 254}"
+    return [Address(host, 21_000 + n) for n in range(count)]
 
 
 class LocalOverlay:
