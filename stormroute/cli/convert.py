@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from stormroute.cli.printing import print_warnings
+from stormroute.model.errors import InputError
 
 
 def convert(
@@ -26,7 +27,11 @@ def convert(
     from stormroute.ingest.readers.quantities import parse_rate
     from stormroute.ingest.readers.topology_files import read_topology
 
-    network = read_topology(file, parse_rate(capacity) if capacity else None, unit)
+    try:
+        capacity_bps = parse_rate(capacity) if capacity else None
+    except InputError as error:
+        raise InputError(f"--capacity: {error}") from None
+    network = read_topology(file, capacity_bps, unit)
     print_warnings(network.warnings)
     note = "# The dpids and ports are only numbered in order. Put in the real ones before `run`.\n"
     # A network file is in UTF-8, whatever the terminal uses.

@@ -1,7 +1,6 @@
 """Works out from a history file's header where its times, links and readings are."""
 
 import re
-import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import NamedTuple
 
 from stormroute.ingest.readers.headings import Column, find_column, squash, unit_after
 from stormroute.ingest.readers.quantities import LEVEL, RATE, Dimension
-from stormroute.ingest.readers.sections import MAX_NAME
+from stormroute.ingest.readers.sections import MAX_NAME, spelling
 from stormroute.ingest.readers.times import parse_zone
 from stormroute.model.errors import InputError
 
@@ -133,7 +132,7 @@ def read_series(text: str, links: Collection[str]) -> Series:
 
 def _readings_of(text: str) -> list[Series]:
     """The ways to take a series' name: `127`, `link 127`, `127 (dBm)`, `rsl_dbm{link="127"}`."""
-    text = unicodedata.normalize("NFC", text)
+    text = spelling(text)
     ways = [Series(text, Measure())]
     if tagged := _tagged(text):
         return [*ways, tagged]

@@ -31,7 +31,7 @@ from stormroute.ingest.readers.quantities import (
     MissingUnitError,
     QuantityError,
 )
-from stormroute.ingest.readers.tables import Table, is_empty
+from stormroute.ingest.readers.tables import Table, is_empty, is_summary
 from stormroute.ingest.readers.times import day_first_shown, parse_zone, read_moment
 from stormroute.ingest.readers.wording import quote
 from stormroute.model.errors import InputError
@@ -45,7 +45,6 @@ _MOST_NAMES_NOTED = 1000
 _REMEMBERED = 8192
 _BLOCKS_KEPT = 16
 _TIME_OF_DAY = re.compile(r"[0-9]{1,2}:[0-9]{2}")
-_SUMMARIES = ("total", "sum", "average", "mean", "min", "max")
 _USUAL_SENTINELS = (-99.9, 0.0)
 
 
@@ -114,7 +113,7 @@ class HistoryRows:
 
 def _is_remark(cells: list[str]) -> bool:
     """A footer: words alone, or a spreadsheet's summary."""
-    return cells[0].lower() in _SUMMARIES or (not any(cells[1:]) and cells[0][0].isalpha())
+    return is_summary(cells) or (not any(cells[1:]) and cells[0][0].isalpha())
 
 
 class _Block:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from stormroute.ingest.readers.numerals import IsDecimal, plain, point_is_decimal, split_quantity
-from stormroute.ingest.readers.times import parse_time as parse_time
 from stormroute.ingest.readers.wording import quote
 from stormroute.model.errors import InputError
 

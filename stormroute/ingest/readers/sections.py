@@ -16,6 +16,10 @@ Parse = Callable[[str], T]
 MAX_FAULTS = 50
 MAX_NAME = 100
 
+_NO_BREAK_SPACES = re.compile("[\xa0\u202f]")
+# Invisible, but part of the spelling in Persian, the Indic scripts and emoji.
+_JOINERS = re.compile("(?<=.)[\u200c\u200d](?=.)")
+
 
 class Faults:
     """What is wrong with one file."""
@@ -142,9 +146,14 @@ class Claims:
             self._owners[thing] = f"{by.title} on line {by.line}"
 
 
+def spelling(text: str) -> str:
+    """One form for texts that look the same: composed accents, and no no-break spaces."""
+    return _NO_BREAK_SPACES.sub(" ", unicodedata.normalize("NFC", text))
+
+
 def parse_name(text: str) -> str:
-    name = unicodedata.normalize("NFC", text.strip())
-    if not 0 < len(name) <= MAX_NAME or not name.isprintable():
+    name = spelling(text.strip())
+    if not 0 < len(name) <= MAX_NAME or not _JOINERS.sub("", name).isprintable():
         raise InputError(f"{quote(text)} is not a name; use 1 to {MAX_NAME} printable characters")
     return name
 

@@ -26,12 +26,18 @@ _DELIMITERS = ",;\t|"
 _NOTHING = frozenset(
     ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "undefined")
 )
+_SUMMARIES = ("total", "sum", "average", "mean", "min", "max")
 # "#3" is more likely a name than a comment.
 _COMMENT = re.compile(r"#(?![0-9]{1,6}$)")
 
 
 def is_empty(cell: str) -> bool:
     return cell.lower() in _NOTHING
+
+
+def is_summary(cells: list[str]) -> bool:
+    """Whether a row is labelled as a spreadsheet's totals are."""
+    return cells[0].lower() in _SUMMARIES
 
 
 def _is_unit(text: str) -> bool:
@@ -50,6 +56,7 @@ class Table:
 
     def __init__(self, path: Path | str, max_bytes: int, lacks: Lacks, names: Collection[str]):
         self.file = UserFile(path, max_bytes)
+        self._names = names
         self._sheet: str | None = None
         self._delimiter = ""
         self._encoding = ""
@@ -64,7 +71,7 @@ class Table:
         """With cells trimmed, and no blank rows or comments."""
         rows = workbooks.sheet_rows(self.file, self._sheet) if self._sheet else self._text_rows()
         for line, cells in rows:
-            if line > self.header_line and any(cells) and not _COMMENT.match(cells[0]):
+            if line > self.header_line and any(cells) and not self._is_comment(cells[0]):
                 yield line, cells
 
     def fit(self, cells: list[str], width: int) -> list[str]:
@@ -95,6 +102,9 @@ class Table:
 
         return is_decimal
 
+    def _is_comment(self, first_cell: str) -> bool:
+        return bool(_COMMENT.match(first_cell)) and first_cell not in self._names
+
     def _find(self, candidates: Iterable[tuple[str, Row]], lacks: Lacks) -> tuple[str, Row]:
         nearest: tuple[list[str], Row] | None = None
         for way, (line, cells) in candidates:
@@ -123,7 +133,8 @@ class Table:
         """Loggers and engineers put a row of units under the header. Any real row has a digit."""
         line, cells = next(self.rows(), (0, []))
         units = {i: unit for i, cell in enumerate(cells) if _is_unit(unit := cell.strip("()[]"))}
-        if units and not any(map(str.isdigit, "".join(cells))):
+        dashes = bool(cells) and all(map(is_empty, cells))
+        if (units or dashes) and not any(map(str.isdigit, "".join(cells))):
             header = [
                 f"{heading} ({units[i]})" if i in units and not _has_unit(heading) else heading
                 for i, heading in enumerate(self.header)

@@ -19,7 +19,7 @@ from stormroute.ingest.readers.quantities import (
     parse_integer,
 )
 from stormroute.ingest.readers.sections import Faults, checked, parse_name
-from stormroute.ingest.readers.tables import Table, is_empty
+from stormroute.ingest.readers.tables import Table, is_empty, is_summary
 from stormroute.ingest.readers.wording import quote, suggest
 from stormroute.model.errors import InputError
 from stormroute.model.flows import Needs
@@ -62,7 +62,7 @@ def read_workload(path: Path | str, network: Network) -> list[Transfer]:
     reader, faults = _RowReader(table, ends), Faults(table.file.path)
     found: dict[str, tuple[Transfer, int]] = {}
     for line, cells in table.rows():
-        if cells == table.header:
+        if cells == table.header or (is_summary(cells) and ends.keys().isdisjoint(cells)):
             continue
         try:
             transfer = reader.read(table.fit(cells, len(table.header)))

@@ -295,3 +295,9 @@ def test_a_real_storm(shared_data):
     readings = list(read_history(path, network).readings())
     assert len(readings) == len(filled)
     assert readings[0] == Reading(1660831200, "127", 337_700_000, -45.9)
+
+
+def test_a_link_whose_name_starts_with_a_hash_is_no_comment(tmp_path):
+    (tmp_path / "h.csv").write_text(lines("link,time,capacity", f"#a,{Z0},5M", f"#b,{Z0},5M"))
+    history = read_history(tmp_path / "h.csv", Network("site", {}, {"#a": Link("#a", ENDS, 10**9)}))
+    assert (list(history.readings()), history.warnings) == ([Reading(T0, "#a", 5_000_000)], [])

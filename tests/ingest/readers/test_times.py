@@ -1,7 +1,6 @@
 import pytest
 
-from stormroute.ingest.readers.quantities import parse_time
-from stormroute.ingest.readers.times import parse_zone
+from stormroute.ingest.readers.times import parse_time, parse_zone
 from stormroute.model.errors import InputError
 
 QUARTER_PAST_FOUR = 1660839300

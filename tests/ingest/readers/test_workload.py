@@ -46,6 +46,8 @@ SAVED = {
     "units in cells": CLEAN.replace(",90,", ",1.5 min,").replace("3600", "1:00:00"),
     "other columns": CLEAN.replace("protect", "protect,protocol"),
     "reversed and repeated": "\n".join([HEADER, *reversed(ROWS), CLEAN]),
+    "dashes for units": CLEAN.replace(HEADER, HEADER + "\n,-,,,-"),
+    "totals": CLEAN + "Total,1.5,,,,3690\n",
     "commented out": CLEAN + "#f4,0,camera,recorder,1M,1\n",
 }
 
@@ -53,6 +55,17 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_however_it_is_saved_it_reads_the_same(read, form):
     assert read(SAVED[form]) == TRANSFERS
+
+
+def test_a_name_may_hold_joiners_and_no_break_spaces(read):
+    names = [
+        flow.name for flow in read(CLEAN.replace("f2", "f\xa02").replace("f10", "می\u200cرود"))
+    ]
+    assert names == ["f 2", "می\u200cرود", "café"]
+
+
+def test_a_flow_may_be_called_total(read):
+    assert "total" in [flow.name for flow in read(CLEAN.replace("f2", "total"))]
 
 
 def test_a_workbooks_percentages_and_durations_are_read_as_shown(tmp_path):
