@@ -14,7 +14,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from operator import itemgetter
 
-from stormroute.replay.best_flow import BestFlow, Want
+from stormroute.replay.best_flow import BestFlow
+from stormroute.replay.programme import Want
 from stormroute.replay.scenario import Scenario, planned_end
 from stormroute.replay.weather import LinkChange, link_changes
 
@@ -28,7 +29,7 @@ class Bound:
 
 def find_bound(scenario: Scenario, on_progress: Callable[[float], None] | None = None) -> Bound:
     wants, granted, tight = _wants(scenario)
-    best = BestFlow(scenario.network, {want.destination for _, _, want in wants})
+    best = BestFlow(scenario.network)
     edges: list[tuple[float, Want | LinkChange]] = [
         (time_s, want) for start_s, end_s, want in wants for time_s in (start_s, end_s)
     ]
@@ -67,5 +68,5 @@ def _wants(scenario: Scenario) -> tuple[list[tuple[float, float, Want]], float, 
             at_stake, tight = 0.5, False
             granted += 0.5
         worth = at_stake / (end_s - flow.start_s)
-        wants.append((flow.start_s, end_s, Want(source, destination, flow.needs.rate_bps, worth)))
+        wants.append((flow.start_s, end_s, Want((source, destination), flow.needs.rate_bps, worth)))
     return wants, granted, tight

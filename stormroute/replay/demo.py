@@ -7,14 +7,13 @@ from stormroute.ingest.readers.network_file import load_network
 from stormroute.ingest.readers.workload import read_workload
 from stormroute.replay.scenario import Scenario
 from stormroute.replay.sources import from_files
-from stormroute.router.policies import policy_names
+from stormroute.router.policies import DEFAULT_POLICY
 
 EXAMPLE = Path(__file__).with_name("example")
 CREDIT = (
     "A real storm of 10 May 2018, on ten microwave links from pycomlink's example data "
     "(© Christian Chwala, BSD 3-Clause). The other links and the traffic are invented."
 )
-_POLICIES = ("joint", "renet-s", "renet-d", "bacar", "shortest")
 
 
 def demo_scenario() -> Scenario:
@@ -24,4 +23,4 @@ def demo_scenario() -> Scenario:
 
 
 def demo_policies() -> list[str]:
-    return [policy for policy in _POLICIES if policy in policy_names()]
+    return [DEFAULT_POLICY, "renet-s", "renet-d", "bacar", "shortest"]

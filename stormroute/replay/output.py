@@ -65,4 +65,5 @@ def _figures(result: Result) -> dict[str, float]:
         "refusals": result.refusals,
         "short_flows": result.short_flows,
         "unfinished_flows": sum(flow.unfinished for flow in result.flows),
+        "end_s": round(result.end_s, 6),
     }

@@ -20,7 +20,7 @@ WORST_FLOWS = 12
 def report_html(comparison: Comparison, notes: Sequence[str]) -> str:
     scenario, ranked = comparison.scenario, comparison.ranked
     network = scenario.network
-    end_s = max(float(result.timeline.edges_s[-1]) for result in ranked)
+    end_s = max(result.end_s for result in ranked)
     fades = Fades.of(scenario, end_s)
     facts = (
         format_span(scenario.origin + scenario.opens_s, scenario.origin + end_s),

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from stormroute.replay.fades import Fades
 from stormroute.replay.results import SHORT_BELOW, Result, Series
@@ -63,7 +64,7 @@ def distribution_chart(results: Sequence[Result]) -> Markup:
         _draw_bands(bands, results, scores)
 
     description = "How satisfaction is distributed over the flows, under each policy"
-    return charts.chart(description, max(3.2, 1.2 + 0.3 * len(results)), draw)
+    return charts.chart(description, max(3.4, 1.5 + 0.3 * len(results)), draw)
 
 
 def fade_map(fades: Fades, origin: float) -> Markup:
@@ -105,7 +106,17 @@ def _draw_curves(axes: Axes, results: Sequence[Result], scores: Sequence[Series]
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right", handlelength=3, ncols=1 + (len(results) > 6), fontsize=8)
+    # Under the axes, since in a bad storm the curves leave no corner free.
+    below = ScaledTranslation(0, -0.4, axes.figure.dpi_scale_trans)
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=axes.transAxes + below,
+        handlelength=3,
+        columnspacing=1,
+        ncols=3,
+        fontsize=8,
+    )
 
 
 def _draw_bands(axes: Axes, results: Sequence[Result], scores: Sequence[Series]) -> None:

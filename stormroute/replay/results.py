@@ -74,6 +74,10 @@ class Result:
         return math.fsum(flow.satisfaction for flow in self.flows) / len(self.flows)
 
     @property
+    def end_s(self) -> float:
+        return float(self.timeline.edges_s[-1])
+
+    @property
     def reroutes(self) -> int:
         return sum(flow.reroutes for flow in self.flows)
 

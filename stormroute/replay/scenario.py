@@ -1,24 +1,15 @@
-"""What a replay plays: a network, its weather, its traffic and its accidents."""
+"""What a replay plays: a network, its weather and its traffic."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from stormroute.model.errors import InputError
 from stormroute.model.history import Reading, Transfer
 from stormroute.model.network import Network
-
-
-class Cut(Struct, frozen=True):
-    """A link loses its carrier, as when a cable is cut. A radio that fades out keeps it."""
-
-    link: str
-    start_s: float
-    end_s: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -35,7 +26,6 @@ class Scenario:
     origin: float = 0.0
     opens_s: float = 0.0
     closes_s: float = math.inf
-    cuts: Sequence[Cut] = ()
 
     def __post_init__(self) -> None:
         if isinstance(self.readings, Iterator):

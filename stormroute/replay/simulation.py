@@ -6,9 +6,8 @@ from collections.abc import Callable
 from stormroute.core import Core
 from stormroute.model import events
 from stormroute.model.events import Decision, Event, Observation
-from stormroute.replay.agenda import INSTRUMENTS, WEATHER, Agenda
+from stormroute.replay.agenda import WEATHER, Agenda
 from stormroute.replay.fluid import Fluid
-from stormroute.replay.forwarding import Forwarding
 from stormroute.replay.instruments import Bench, Probes, Radios
 from stormroute.replay.results import MOST_STEPS, Result, Timeline, step_for
 from stormroute.replay.scenario import Scenario
@@ -16,8 +15,6 @@ from stormroute.replay.traffic import Traffic
 from stormroute.replay.weather import link_changes
 
 TICK_S = 1.0
-# From a port losing its carrier to the router's answer. Fast failover carries the traffic.
-CARRIER_NOTICE_S = 0.05
 # Once the trace and the workload are over, late transfers get this long to finish...
 OVERTIME_S = 86400.0
 # ...unless nothing at all is delivered for this long.
@@ -55,12 +52,11 @@ class Simulation:
         network = scenario.network
         self._agenda = agenda = Agenda(scenario.opens_s)
         self._fluid = Fluid(network)
-        self._forwarding = Forwarding(network)
         self._bench = Bench(network, scenario.origin, agenda, self._fluid, self._publish)
         self._radios = Radios(self._bench)
         Probes(self._bench, seed)
         agenda.every(TICK_S, 0.0, self._tick)
-        self._traffic = Traffic(scenario, self._bench, self._forwarding)
+        self._traffic = Traffic(scenario, self._bench)
         self._changes = link_changes(scenario)
         self._last_change_s = math.inf
         self._await_change()
@@ -123,23 +119,10 @@ class Simulation:
 
         def apply() -> None:
             self._fluid.set_capacity(self._agenda.now, change.link, change.capacity_bps)
-            self._radios.change(change.link, change.radio_bps, change.rsl_dbm)
-            if change.carrier == (change.link in self._forwarding.no_carrier):
-                self._on_carrier(change.link, change.carrier)
+            self._radios.change(change.link, change.capacity_bps, change.rsl_dbm)
             self._await_change()
 
         self._agenda.at(change.time_s, WEATHER, apply)
-
-    def _on_carrier(self, link: str, up: bool) -> None:
-        no_carrier = self._forwarding.no_carrier
-        (no_carrier.discard if up else no_carrier.add)(link)
-        self._traffic.review_all()
-
-        def notify() -> None:
-            for end in self._scenario.network.links[link].ends:
-                self._publish(events.PortChanged(self._bench.stamp(), end.switch, end.number, up))
-
-        self._agenda.at(self._agenda.now + CARRIER_NOTICE_S, INSTRUMENTS, notify)
 
     def _totals(self, now: float) -> list[float]:
         fluid = self._fluid

@@ -13,7 +13,7 @@ from stormroute.model.history import Reading, Transfer
 from stormroute.model.network import Network
 from stormroute.model.units import format_count, format_duration, format_rate
 from stormroute.replay.scenario import Scenario
-from stormroute.reporting.text import format_moment
+from stormroute.reporting.text import FIRST_DATE, format_moment
 
 # For the default load, when the trace has no length of its own.
 DEFAULT_DURATION_S = 30.0
@@ -90,10 +90,12 @@ def _in_seconds(window: Window, first: float, last: float, open_ended: bool) -> 
     """The window in seconds from `first`. If `open_ended`, it may lie past the `last` moment."""
     start, end = window
     too_late = start is not None and start >= last and not open_ended
-    if too_late or (end is not None and end <= first):
+    # A bare number of seconds would be read as a time in 1970, and so leave nothing out.
+    undated = start is not None and start < FIRST_DATE <= first
+    if too_late or undated or (end is not None and end <= first):
         raise InputError(
             f"the trace runs from {format_moment(first)} to {format_moment(last)}; "
-            "give --from and --to within it"
+            "give --from and --to within it, written like those"
         )
     opens_s = 0.0 if start is None else max(0.0, round(start - first, 6))
     return opens_s, math.inf if end is None else round(end - first, 6)

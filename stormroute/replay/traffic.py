@@ -12,9 +12,10 @@ from stormroute.model.events import (
 )
 from stormroute.model.flows import Flow
 from stormroute.model.history import Transfer
+from stormroute.model.topology import Topology
 from stormroute.replay.agenda import TRAFFIC
 from stormroute.replay.fluid import Meter, Sender, Ways
-from stormroute.replay.forwarding import Forwarding
+from stormroute.replay.forwarding import ways_of
 from stormroute.replay.instruments import Bench, Counters
 from stormroute.replay.results import FlowResult, RouteRow
 from stormroute.replay.scenario import Scenario, planned_end
@@ -34,8 +35,9 @@ class _Running:
 
 
 class Traffic:
-    def __init__(self, scenario: Scenario, bench: Bench, forwarding: Forwarding) -> None:
-        self._scenario, self._bench, self._forwarding = scenario, bench, forwarding
+    def __init__(self, scenario: Scenario, bench: Bench) -> None:
+        self._scenario, self._bench = scenario, bench
+        self._topology = Topology(scenario.network)
         self._counters = Counters(bench)
         self._waiting = scenario.flows[::-1]
         self._running: dict[str, _Running] = {}
@@ -65,11 +67,9 @@ class Traffic:
                     agenda = self._bench.agenda
                     agenda.at(agenda.now, TRAFFIC, lambda: self._announce(decision.flow))
             case BaseChosen():
-                self._forwarding.rebase(decision)
-                self.review_all()
-
-    def review_all(self) -> None:
-        self._unrouted.update(self._running)
+                network = self._scenario.network
+                self._topology = Topology(network, decision.dead_links, decision.unmanaged)
+                self._unrouted.update(self._running)
 
     def settle(self) -> None:
         """Ends an instant. Only the last of a flow's routes in it ever carries a packet."""
@@ -122,7 +122,7 @@ class Traffic:
 
     def _route(self, now: float, running: _Running) -> None:
         flow = running.flow
-        ways = self._forwarding.ways(flow.source, flow.destination, running.paths)
+        ways = ways_of(self._topology, flow, running.paths)
         if any(ways):
             running.reroutes += running.last_ways not in (None, ways)
             running.last_ways = ways
@@ -131,7 +131,7 @@ class Traffic:
         if ways != running.ways:
             running.ways = ways
             self._bench.fluid.route(running.sender, ways)
-            names = self._forwarding.topology.names
+            names = self._topology.names
             self.routes += [RouteRow(now, flow.id, names(way or ()), ways[way]) for way in ways]
 
 

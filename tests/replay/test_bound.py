@@ -1,3 +1,4 @@
+import random
 from itertools import pairwise
 
 import highspy
@@ -6,7 +7,8 @@ from pytest import approx
 
 from stormroute.model.topology import hops_of
 from stormroute.replay.bound import Bound, find_bound
-from stormroute.replay.scenario import Cut, Scenario, planned_end
+from stormroute.replay.experiments.networks import network_of, random_mesh
+from stormroute.replay.scenario import Scenario, planned_end
 from stormroute.replay.simulation import simulate
 from tests.replay.builders import fade, flow, scenarios
 from tests.support.networks import build_network, triangle
@@ -41,13 +43,29 @@ def best_at(scenario, now):
     return lp.getObjectiveValue()
 
 
-@settings(max_examples=60)
-@given(scenarios())
-def test_it_is_the_optimum_of_the_plain_programme(scenario):
+def assert_plain_optimum(scenario):
     times = {edge for one in scenario.flows for edge in (one.start_s, planned_end(one))}
     times = sorted(times | {reading.at for reading in scenario.readings})
     total = sum(best_at(scenario, start) * (end - start) for start, end in pairwise(times))
     assert find_bound(scenario) == Bound(approx(total / len(scenario.flows), abs=1e-6), tight=True)
+
+
+@settings(max_examples=60)
+@given(scenarios())
+def test_it_is_the_optimum_of_the_plain_programme(scenario):
+    assert_plain_optimum(scenario)
+
+
+def test_it_stays_so_on_a_full_mesh_through_more_paths_than_it_keeps():
+    chance = random.Random(1)
+    network = network_of("mesh", random_mesh(10, 18, chance), (), 50)
+    switches, links = list(network.switches), list(network.links)
+    flows = [
+        flow(f"f{n}", chance.sample(switches, 2), chance.randint(5, 90), n // 15, 1 + n % 2)
+        for n in range(300)
+    ]
+    fades = [fade(at, chance.choice(links), chance.choice([0, 10, 50])) for at in range(20)]
+    assert_plain_optimum(Scenario(network, flows, fades))
 
 
 @settings(max_examples=30)
@@ -58,8 +76,8 @@ def test_no_policy_passes_it_whether_flows_have_durations_or_sizes(scenario):
         assert simulate(scenario, policy).satisfaction <= bound + 1e-9
 
 
-def test_it_splits_flows_and_knows_of_cuts():
-    scenario = Scenario(triangle(), [flow("f", "ab", 60, duration=10)], cuts=[Cut("cb", 5)])
+def test_it_splits_flows_and_knows_of_outages():
+    scenario = Scenario(triangle(), [flow("f", "ab", 60, duration=10)], [fade(5, "cb", 0)])
     assert find_bound(scenario).satisfaction == approx(0.75)
 
 

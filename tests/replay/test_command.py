@@ -110,6 +110,15 @@ def test_the_same_input_gives_the_same_bytes_with_workers_or_without(site, tmp_p
     assert len(first) == len(POLICIES) + 2 and first == written("2")
 
 
+def test_a_size_that_never_arrives_can_be_scored_again(site, tmp_path, stormroute):
+    site[1].write_text(TRACE.replace("01:10Z,cd,50", "01:10Z,cd,0"))
+    site[2].write_text("flow,start,source,destination,rate,size\nf,0,d,hc,8 Mbit/s,90000000 B")
+    done = stormroute(*arguments(*site), "--policy", "renet-s", "--out", tmp_path, "--json")
+    figures = json.loads(done.stdout)["policies"]["renet-s"]
+    assert (figures["unfinished_flows"], figures["end_s"]) == (1, 420)
+    assert_rescored(site, tmp_path, 0, figures["end_s"])
+
+
 def test_with_no_workload_it_says_what_it_assumed(site, stormroute):
     done = stormroute("replay", site[0], "--trace", site[1], "--policy", "shortest")
     assert "No workload was given" in done.stderr
@@ -144,6 +153,7 @@ def test_a_network_with_no_links_still_gets_its_report(site, tmp_path, stormrout
         (["--from", "soon"], "--from: 'soon' is not a time"),
         (["--from", "2024-03-01T10:01Z", "--to", "2024-03-01T10:00:30Z"], "must be later"),
         (["--to", "2020-01-01T00:00Z"], "the trace runs from 2024-03-01T10:00:00Z"),
+        (["--from", "20"], "the trace runs from 2024-03-01T10:00:00Z"),
         (["--from", "2025-01-01T00:00Z"], "no flow of the workload runs"),
         (["--data", "anywhere"], "leave one out"),
         (["--out", "trace.csv"], "a file is in the way"),

@@ -7,9 +7,10 @@ from pytest import approx
 from stormroute.model.events import Path, Reason, RouteChosen
 from stormroute.model.flows import Flow
 from stormroute.model.network import Port
+from stormroute.model.topology import Topology
 from stormroute.replay.agenda import Agenda
 from stormroute.replay.fluid import Fluid
-from stormroute.replay.forwarding import Forwarding
+from stormroute.replay.forwarding import ways_of
 from stormroute.replay.instruments import Bench
 from stormroute.replay.scenario import Scenario
 from stormroute.replay.traffic import Traffic
@@ -21,30 +22,25 @@ from tests.support.networks import MBPS, connected_networks, triangle
 
 @settings(max_examples=40)
 @given(connected_networks(most=6), st.data())
-def test_failover_goes_where_the_compiled_rules_send_it(network, data):
-    forwarding, site = Forwarding(network), Site(network)
-    names = forwarding.topology.names
+def test_packets_go_where_the_compiled_rules_send_them(network, data):
+    topology, site = Topology(network), Site(network)
+    names = topology.names
     source, destination = data.draw(st.permutations(list(network.switches)))[:2]
-    found = PathFinder(forwarding.topology).shortest(source, destination, 5).paths
+    found = PathFinder(topology).shortest(source, destination, 5).paths
     chosen = data.draw(st.permutations(found))[: data.draw(st.integers(0, 2))]
     paths = [Path(names(hops), role=("primary", "backup")[n]) for n, hops in enumerate(chosen)]
     site.steer(source, destination, *paths)
     site.settle()
-    cuts = st.sets(st.sampled_from(list(network.links)), max_size=3)
-    for cut in data.draw(st.lists(cuts, min_size=8, max_size=8)):
-        forwarding.no_carrier = cut
-        delivered, crossed = site.fabric.send(Port(source, 1), udp(source, destination), cut)
-        (way,) = forwarding.ways(source, destination, paths)
-        assert (way and list(names(way))) == (crossed if delivered else None)
+    delivered, crossed = site.fabric.send(Port(source, 1), udp(source, destination))
+    (way,) = ways_of(topology, Flow("f", source, destination), paths)
+    assert delivered and list(names(way)) == crossed
 
 
 def test_what_a_meter_drops_is_a_share_with_no_path_and_no_reroute():
     network, agenda = triangle(), Agenda(0)
     fluid = Fluid(network)
     bench = Bench(network, 0, agenda, fluid, lambda observation: None)
-    traffic = Traffic(
-        Scenario(network, [flow("f", "ab", 20, duration=10)]), bench, Forwarding(network)
-    )
+    traffic = Traffic(Scenario(network, [flow("f", "ab", 20, duration=10)]), bench)
     agenda.run_due()
     traffic.settle()
     agenda.now = 5

@@ -9,7 +9,7 @@ from stormroute.model import events
 from stormroute.model.errors import InputError
 from stormroute.model.network import Switch
 from stormroute.replay.results import MOST_STEPS
-from stormroute.replay.scenario import Cut, Scenario
+from stormroute.replay.scenario import Scenario
 from stormroute.replay.simulation import STANDSTILL_S, simulate
 from stormroute.router.policies import policy_names
 from tests.replay.builders import fade, flow, of_type, routes, watched
@@ -112,20 +112,6 @@ def test_an_undeclared_flow_keeps_its_needs_to_itself():
     result, log = watched(Scenario(triangle(), flows, [fade(20, "ab", 5)]), "renet-s")
     assert of_type(log, events.FlowSeen)[0].flow.needs is None
     assert [links for _, links, _ in routes(result, "f")] == ["ab", "ac cb"]
-
-
-def test_a_cut_cable_fails_over_before_the_router_hears_of_it():
-    scenario = Scenario(triangle(), [flow("f", "ab", 20, duration=40)], cuts=[Cut("ab", 10, 20)])
-    result, log = watched(scenario, "shortest")
-    assert routes(result, "f") == [(0, "ab", 1), (10, "ac cb", 1), (20.05, "ab", 1)]
-    assert result.satisfaction == approx(1)
-    ports = [(event.at, event.switch, event.up) for event in of_type(log, events.PortChanged)]
-    assert ports == [
-        (10.05, "a", False),
-        (10.05, "b", False),
-        (20.05, "a", True),
-        (20.05, "b", True),
-    ]
 
 
 def test_a_split_flow_takes_each_path_by_its_share_and_backups_carry_nothing():

@@ -17,7 +17,7 @@ from stormroute.model import events
 from stormroute.model.flows import Needs
 from stormroute.model.history import Reading, Transfer
 from stormroute.model.settings import DicesSettings
-from stormroute.replay.scenario import Cut, Scenario
+from stormroute.replay.scenario import Scenario
 from stormroute.replay.simulation import simulate
 from stormroute.router.policies import policy_names
 from tests.support.networks import MBPS, build_network
@@ -44,15 +44,18 @@ def observations(policy):
     ]
     fades = [(12, "ab", 4), (20, "db", 12), (28, "ac", 0), (44, "ac", 30), (55, "ab", 30)]
     readings = [Reading(at, link, mbps * MBPS) for at, link, mbps in fades]
-    scenario = Scenario(network, transfers, readings, closes_s=70, cuts=[Cut("cb", 47, 52)])
+    scenario = Scenario(network, transfers, readings, closes_s=70)
     log = []
     simulate(scenario, policy, on_event=log.append)
     decided_at = next(e.at for e in log if isinstance(e, events.RouteChosen) and e.flow.id == "f1")
     fewer_links = replace(network, links=dict(list(network.links.items())[1:]))
+    cut = network.links["cb"].ends[0]
     accidents = [
         events.RouteApplied(3.0, "f1", decided_at, "the table is full"),
         events.SwitchDisconnected(22.0, "d"),
         events.SwitchConnected(42.0, "d", tuple(range(30))),
+        events.PortChanged(47.0, cut.switch, cut.number, False),
+        events.PortChanged(52.0, cut.switch, cut.number, True),
         events.Configured(62.0, fewer_links, policy),
     ]
     seen = [event for event in log if isinstance(event, events.Observation)]

@@ -8,14 +8,13 @@ from msgspec.structs import replace
 from stormroute.model.flows import Needs
 from stormroute.model.history import Reading, Transfer
 from stormroute.model.settings import Settings
-from stormroute.replay.experiments import with_joint
 from stormroute.replay.experiments.networks import MBPS, bacar_network
 from stormroute.replay.results import Timeline
 from stormroute.replay.scenario import Scenario
 from stormroute.replay.simulation import simulate
 from stormroute.reporting.experiment import Experiment, Measure, Point
 
-POLICIES = with_joint("shortest", "congestion-aware", "bacar")
+POLICIES = ("shortest", "congestion-aware", "bacar", "joint")
 
 _END_S, _STEP_S = 130, 10
 

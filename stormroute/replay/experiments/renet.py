@@ -13,7 +13,6 @@ from stormroute.model.flows import Flow, Needs
 from stormroute.model.history import Reading, Transfer
 from stormroute.model.network import Network
 from stormroute.model.settings import BacarSettings, RenetSettings, Settings
-from stormroute.replay.experiments import with_joint
 from stormroute.replay.experiments.networks import MBPS, renet_fat_tree, renet_mesh, renet_ring
 from stormroute.replay.results import Result
 from stormroute.replay.scenario import Scenario
@@ -22,7 +21,7 @@ from stormroute.reporting.experiment import Experiment, Measure, Point
 
 # The mean time between arrivals.
 LOADS_S = {"light": 10, "medium": 5, "heavy": 3}
-POLICIES = with_joint("shortest", "dices", "bacar", "renet-d", "renet-s")
+POLICIES = ("shortest", "dices", "bacar", "renet-d", "renet-s", "joint")
 
 _FADE_S = 250
 _MIB = 2**20
