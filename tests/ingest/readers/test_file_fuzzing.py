@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from stormroute.ingest.readers import quantities
 from stormroute.ingest.readers.history import read_history
 from stormroute.ingest.readers.network_file import dump_network, load_network
+from stormroute.ingest.readers.times import parse_time
 from stormroute.ingest.readers.topology_files import read_topology
 from stormroute.ingest.readers.workload import read_workload
 from stormroute.model.errors import InputError
@@ -73,9 +74,10 @@ def assert_survives_the_log_and_a_dump(file, path):
 @settings(max_examples=400)
 @given(damaged("1,234.5 Mbit/s", "2 h", "9%", "2022-08-18T16:15Z", "8/18/22 4:15 PM +02", "7"))
 def test_quantities(data):
-    for name in ("rate", "size", "duration", "share", "number", "integer", "time"):
+    kinds = ("rate", "size", "duration", "share", "number", "integer")
+    for parse in (*(getattr(quantities, f"parse_{kind}") for kind in kinds), parse_time):
         with refusal_allowed():
-            assert math.isfinite(getattr(quantities, f"parse_{name}")(data.decode(errors="ignore")))
+            assert math.isfinite(parse(data.decode(errors="ignore")))
 
 
 @given(damaged("127.0.0.1:161", "[::1]:161", "radio.example"))
