@@ -12,6 +12,12 @@ from stormroute.reporting.experiment import Measure, Point, summarise
 BY_NAME = {experiment.name: experiment for experiment in EXPERIMENTS}
 
 
+@pytest.fixture(autouse=True)
+def _shorter_tabr_runs(monkeypatch):
+    monkeypatch.setattr(tabr, "_WARM_UP_S", 1200)
+    monkeypatch.setattr(tabr, "_RUN_S", 1800)
+
+
 def trial(name):
     points = list(BY_NAME[name].trial(1))
     found = {(p.measure.name, p.series, p.x): p.value for p in points}

@@ -22,8 +22,9 @@ from stormroute.router.quality import route_availability
 from stormroute.router.view import Leg, View
 
 _LIFE_S = 1000
-# The paper ran for 12 hours. A short run serves, because it starts with the network loaded.
-_RUN_S = 1000
+# The paper ran for 12 hours. Three mean lives fill the network to within 5% of its steady load,
+# and only what comes after them is measured.
+_WARM_UP_S, _RUN_S = 3 * _LIFE_S, 5 * _LIFE_S
 _ERRORS = (0.0, 0.2, 0.4)
 # The other traffic on a hop is Pareto, and keeps each level for an exponential time.
 _PARETO_SHAPE, _PARETO_LEAST_BPS, _LEVEL_S = 2.0, 10 * MBPS, 300
@@ -32,6 +33,8 @@ _RATE, _SLOT = "Requests per 100 s", "Slot in seconds"
 AVAILABILITY = Measure("availability", "Mean availability of a connection", _RATE, 4)
 BETA = Measure("beta_ratio", "β-ratio of the links", _RATE)
 ACCEPTANCE = Measure("acceptance", "Share of requests accepted", _RATE)
+GAIN = Measure("gain", "Acceptance above that of shortest-multipath, seed by seed", _RATE)
+ERROR_GAIN = Measure("gain", "Acceptance above that with no error, seed by seed", _RATE)
 RECONFIGURED = Measure("reconfigured", "Share of accepted requests that were moved", _RATE)
 MOVES = Measure("reconfigurations", "Moves for each accepted request", _RATE, 2)
 STRANDED = Measure("rejected_later", "Share of accepted requests that once could not move", _RATE)
@@ -40,12 +43,12 @@ SHORT = Measure("short_of_demand", "Share of their time that requests lacked ban
 
 @dataclass
 class _Tally:
-    """Acceptance and availability are of new requests; the rest count those at the start too."""
+    """Moves are of the requests that `ended` after the warm-up, over their whole lives."""
 
     accepted: list[bool] = field(default_factory=list)
     availabilities: list[float] = field(default_factory=list)
     betas: list[float] = field(default_factory=list)
-    carried: int = 0
+    ended: list[str] = field(default_factory=list)
     moves: Counter[str] = field(default_factory=Counter)
     stranded: set[str] = field(default_factory=set)
     short: list[float] = field(default_factory=list)
@@ -56,9 +59,9 @@ class _Tally:
             AVAILABILITY: fmean(self.availabilities),
             BETA: fmean(self.betas),
             ACCEPTANCE: fmean(self.accepted),
-            RECONFIGURED: len(self.moves) / self.carried,
-            MOVES: self.moves.total() / self.carried,
-            STRANDED: len(self.stranded) / self.carried,
+            RECONFIGURED: fmean(name in self.moves for name in self.ended),
+            MOVES: fmean(self.moves[name] for name in self.ended),
+            STRANDED: fmean(name in self.stranded for name in self.ended),
             SHORT: fmean(self.short),
         }
 
@@ -87,15 +90,14 @@ def _network(seed: int, slot_s: int) -> Network:
 
 
 def _requests(network: Network, rate: int, seed: int) -> deque[tuple[float, float, Flow]]:
-    """Each one's start and end. Those that began earlier and are still alive start at zero."""
-    rng, start_s = random.Random(f"requests {seed}"), -5.0 * _LIFE_S
+    """Each one's start and end."""
+    rng, start_s = random.Random(f"requests {seed}"), 0.0
     requests: deque[tuple[float, float, Flow]] = deque()
     while (start_s := start_s + rng.expovariate(rate / 100)) < _RUN_S:
         source, destination = rng.sample(list(network.switches), 2)
         needs = Needs(rng.randint(10 * MBPS, 50 * MBPS))
-        if (end_s := start_s + rng.expovariate(1 / _LIFE_S)) > 0:
-            flow = Flow(f"f{len(requests)}", source, destination, needs)
-            requests.append((max(start_s, 0.0), end_s, flow))
+        flow = Flow(f"f{len(requests)}", source, destination, needs)
+        requests.append((start_s, start_s + rng.expovariate(1 / _LIFE_S), flow))
     return requests
 
 
@@ -113,8 +115,11 @@ def _run(seed: int, policy: str, rate: int, error: float = 0.0, slot_s: int = 5)
     capacity, other = view.capacity[:-1], _other_traffic(len(view.hops), seed)
     ending: list[tuple[float, str]] = []
     for now in range(_RUN_S):
+        measured = now >= _WARM_UP_S
         while ending and ending[0][0] <= now:
-            router.withdraw(now, heappop(ending)[1])
+            _, name = heappop(ending)
+            router.withdraw(now, name)
+            tally.ended += [name] if measured else []
         if now % slot_s == 0:
             peak = other[now : now + slot_s].max(axis=0)
             predicted = peak * (1 + rng.uniform(-error, error, len(peak)))
@@ -122,14 +127,13 @@ def _run(seed: int, policy: str, rate: int, error: float = 0.0, slot_s: int = 5)
             tally.moves.update(router.begin_slot(now, bandwidth.tolist()))
             tally.stranded |= _overbooked(view, bandwidth)
         while waiting and waiting[0][0] <= now:
-            start_s, end_s, flow = waiting.popleft()
+            _, end_s, flow = waiting.popleft()
             if legs := router.offer(now, flow):
                 heappush(ending, (end_s, flow.id))
-                tally.carried += 1
-            if start_s:
+            if measured:
                 tally.accepted.append(bool(legs))
                 tally.availabilities += [_availability(view, legs)] if legs else []
-        if view.flows:
+        if measured and view.flows:
             short = _overbooked(view, (capacity - other[now]).clip(0).astype(np.int64))
             tally.short.append(len(short) / len(view.flows))
             if now % 50 == 0:
@@ -154,19 +158,23 @@ def _paths_by_link(view: View) -> list[int]:
 
 def _routes(seed: int) -> Iterator[Point]:
     for rate in (2, 4, 6, 8, 10):
-        for policy in ("shortest-multipath", "tabr"):
-            figures = _run(seed, policy, rate).figures
-            yield from (
-                Point(m, policy, rate, figures[m]) for m in (AVAILABILITY, BETA, ACCEPTANCE)
-            )
+        runs = {p: _run(seed, p, rate).figures for p in ("shortest-multipath", "tabr")}
+        for policy, figures in runs.items():
+            for measure in (AVAILABILITY, BETA, ACCEPTANCE):
+                yield Point(measure, policy, rate, figures[measure])
+        gain = runs["tabr"][ACCEPTANCE] - runs["shortest-multipath"][ACCEPTANCE]
+        yield Point(GAIN, "tabr", rate, gain)
 
 
 def _prediction(seed: int) -> Iterator[Point]:
     for rate in (2, 6, 10):
-        for error in _ERRORS:
-            figures = _run(seed, "tabr", rate, error).figures
+        runs = {error: _run(seed, "tabr", rate, error).figures for error in _ERRORS}
+        for error, figures in runs.items():
+            series = f"{error:.0%} error"
             for measure in (ACCEPTANCE, RECONFIGURED, MOVES, STRANDED):
-                yield Point(measure, f"{error:.0%} error", rate, figures[measure])
+                yield Point(measure, series, rate, figures[measure])
+            if error:
+                yield Point(ERROR_GAIN, series, rate, figures[ACCEPTANCE] - runs[0][ACCEPTANCE])
 
 
 def _slots(seed: int) -> Iterator[Point]:
@@ -180,8 +188,9 @@ def _slots(seed: int) -> Iterator[Point]:
 
 _METHOD = (
     "Requests of 10 to 50 Mbit/s, which last 1,000 s on average, arrive at a full mesh of ten "
-    "switches for 1,000 s. A link has 100 to 200 Mbit/s and an availability of 0.9 to 0.99999. "
-    "The other traffic on the links, and the form of the prediction's error, are reconstructed."
+    "switches for 5,000 s, and the last 2,000 s are measured. A link has 100 to 200 Mbit/s and an "
+    "availability of 0.9 to 0.99999. The other traffic on the links, and the form of the "
+    "prediction's error, are reconstructed."
 )
 
 EXPERIMENTS = (
