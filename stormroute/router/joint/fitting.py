@@ -28,11 +28,9 @@ def relieve(plan: Plan, hop: int) -> None:
     def excess() -> float:
         return float(table.asked[hop] - plan.capacity[hop])
 
-    if excess() <= 0:
+    if excess() <= 0 or _better_left_to_search(plan, hop):
         return
     rows = table.over(hop)
-    if _better_left_to_search(plan, hop, rows):
-        return
     # The largest flows bear a shortage, so a move gains the share of their rate that it frees.
     least_relief = plan.min_gain * (table.wanted[rows] ** 2).sum() / table.asked[hop]
     rows = rows[table.movable[rows] & (table.wanted[rows] >= least_relief)]
@@ -68,14 +66,14 @@ def relieve(plan: Plan, hop: int) -> None:
         searches -= not take(n, _fresh_with_room(plan, int(rows[n])))
 
 
-def _better_left_to_search(plan: Plan, hop: int, rows: Indices) -> bool:
+def _better_left_to_search(plan: Plan, hop: int) -> bool:
     """Flows that are held back elsewhere may never send the excess that is counted here."""
     table = plan.table
-    if len(table.rows) > _FEW_FLOWS or plan.steps <= 0 or not table.declared[rows].all():
+    if len(table.rows) > _FEW_FLOWS or plan.steps <= 0:
         return False
-    elsewhere = plan.overloaded()
+    rows, elsewhere = table.over(hop), plan.overloaded()
     elsewhere[hop] = False
-    return bool(elsewhere[table.present[:, rows]].any())
+    return bool(table.declared[rows].all() and elsewhere[table.present[:, rows]].any())
 
 
 def path_costs(plan: Plan, rows: Indices) -> Floats:
