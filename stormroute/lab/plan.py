@@ -16,7 +16,7 @@ from stormroute.model.history import Reading, Transfer
 from stormroute.model.network import Host, Network
 from stormroute.model.topology import Topology
 from stormroute.model.units import format_count, format_duration, format_rate
-from stormroute.reporting.text import format_moment
+from stormroute.reporting.text import FIRST_DATE, format_moment
 
 DEFAULT_DURATION_S = 30.0
 # With no end to the window, a transfer of a size has this many times its time at full rate.
@@ -112,12 +112,12 @@ def _window(
     else:
         last = last_row if last_row > first_row else first_row + DEFAULT_DURATION_S
     opens, closes = first_row if start is None else start, last if end is None else end
-    if opens >= last or closes <= first_row:
+    if opens >= last or closes <= first_row or opens < FIRST_DATE <= first_row:
         raise InputError(
             f"the trace runs from {format_moment(first_row)} to {format_moment(last_row)}; "
-            "give --from and --to within it"
+            "give --from and --to within it, written like those"
         )
-    return opens, closes
+    return max(opens, first_row), closes
 
 
 def _clip(transfer: Transfer, opens: float, closes: float, speed: float) -> Transfer | None:

@@ -73,6 +73,10 @@ def test_a_workload_runs_on_past_the_end_of_its_trace(history):
     assert make_plan(chain(), history, [transfer(duration_s=900)]).duration_s == 900
 
 
+def test_a_run_never_starts_before_its_trace(history):
+    assert make_plan(chain(), history, start=NOON - 86400).history_start == NOON
+
+
 def test_a_switch_that_is_an_end_gets_a_host_on_a_free_port():
     plan = make_plan(chain(), workload=[transfer(ends=("s2", "h1"), duration_s=5)])
     assert plan.network.hosts["s2"].at == Port("s2", 4)
@@ -82,6 +86,7 @@ def test_a_switch_that_is_an_end_gets_a_host_on_a_free_port():
     ("options", "message"),
     [
         ({"start": NOON + 600}, "runs from 2024-05-01T12:00:00Z to 2024-05-01T12:10:00Z"),
+        ({"start": 20}, "written like those"),
         ({"end": NOON - 60}, "give --from and --to within it"),
         ({"start": NOON + 60, "workload": [transfer(duration_s=5)]}, "no flow of the workload"),
         ({"start": NOON, "history": None}, "add --trace"),
