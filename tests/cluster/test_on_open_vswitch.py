@@ -87,16 +87,15 @@ def test_a_standby_agent_takes_the_switches_from_one_that_hangs(cluster, build_f
     video = Demand("video", Selector(None, None, 17, None, 5201), Needs(5 * MBPS))
     network = build_network(["ab", "ac", "cd", "db"], radios=["ab", "cd"], demands=[video])
     fabric = build_fabric(network)
-    for number in range(len(network.switches)):
-        targets = [f"tcp:{address}" for address in (CONTROLLER, SECOND_CONTROLLER)]
-        fabric.switches.vsctl("set-controller", f"sw{number}", *targets)
-    for record in fabric.switches.vsctl("--bare", "--columns=_uuid", "list", "controller").split():
-        fabric.switches.vsctl("set", "controller", record, "max_backoff=1000")
     site = Site(cluster, fabric, fabric.network_file)
     first = site.start_agent()
     first.says("forwarding on 4 of 4")
     second = site.start_agent(SECOND_CONTROLLER)
     second.says("standing by")
+    # Only now, since a switch that has long been turned away waits 8 s between its tries.
+    targets = [f"tcp:{address}" for address in (CONTROLLER, SECOND_CONTROLLER)]
+    for number in range(len(network.switches)):
+        fabric.switches.vsctl("set-controller", f"sw{number}", *targets)
     iperf(fabric, "--udp", "--bitrate", "5M", "--time", 120)
     eventually(lambda: cluster.logged(site.name, events.RouteApplied))
     assert mbps_over(fabric, "ab", 1) > 3
