@@ -103,7 +103,9 @@ def test_a_restart_loses_no_ping(start_site, keeps_data):
     fabric, service = start_site(build_network(["ab", "bc", "cd", "da"], rule_grace=0.5))
     a, c = fabric.hosts["ha"], fabric.hosts["hc"]
     fabric.switches.ofctl("add-flow", "a", "table=9,cookie=7,actions=drop")
-    assert ping(a, c.ip) == (3, 3, False)
+    # A host that first spoke after the restart would rightly bring new rules.
+    for other in ("hb", "hc", "hd"):
+        assert ping(a, fabric.hosts[other].ip) == (3, 3, False)
     pinging = a.spawn("ping", "-i0.01", c.ip, log=fabric.folder / "ping")
     time.sleep(2)
     service.kill()
